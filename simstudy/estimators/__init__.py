@@ -1,0 +1,1 @@
+"""Point estimators of the ATT, ATC and ATE."""

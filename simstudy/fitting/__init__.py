@@ -1,0 +1,1 @@
+"""Logistic and least-squares fits on arrays, batched over resamples."""

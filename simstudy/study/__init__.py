@@ -1,0 +1,1 @@
+"""Monte Carlo studies: configure, run, store, summarize."""
