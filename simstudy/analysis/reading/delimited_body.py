@@ -16,6 +16,7 @@ from simstudy.analysis.reading.text_file import Record, TextFile, unclosed_quote
 from simstudy.errors import InputError
 
 BATCH_ROWS = 20_000
+SINGLE_COLUMN_RETRIES = 3  # after these, every column is read as text
 
 Body = tuple[list[pd.Series], np.ndarray]
 
@@ -26,12 +27,11 @@ def read_regular_body(
     """The fast way, for one full row on each line. None for any other file."""
     if file.separator == " ":
         return None
-    as_text = {str(index): pa.string() for index in range(width)}
-    # The first column stays text because footers begin there.
-    measured = {str(index): pa.float64() for index in range(1, width) if _is_measured(sample, index, decimal)}
-    table = _parse(file, header_line, as_text | measured, decimal)
-    if table is None and measured:
-        table = _parse(file, header_line, as_text, decimal)
+    types = {
+        str(index): pa.float64() if _is_measured(sample, index, decimal) else pa.string()
+        for index in range(width)
+    }
+    table = _parse(file, header_line, types, decimal)
     if table is None or any(map(_has_quotes_or_line_breaks, table.columns)):
         return None
     return _to_series(table.columns), np.arange(table.num_rows) + header_line + 1
@@ -43,7 +43,13 @@ def _is_measured(sample: list[list[str]], index: int, decimal: str) -> bool:
     return any(fraction.fullmatch(cells[index]) for cells in sample if index < len(cells))
 
 
-def _parse(file: TextFile, skip: int, types: dict[str, pa.DataType], decimal: str) -> pa.Table | None:
+def _parse(
+    file: TextFile,
+    skip: int,
+    types: dict[str, pa.DataType],
+    decimal: str,
+    retries: int = SINGLE_COLUMN_RETRIES,
+) -> pa.Table | None:
     try:
         with pa.OSFile(str(file.path)) as stream:
             return csv.open_csv(
@@ -54,8 +60,13 @@ def _parse(file: TextFile, skip: int, types: dict[str, pa.DataType], decimal: st
                 csv.ParseOptions(delimiter=file.separator, ignore_empty_lines=False, newlines_in_values=True),
                 csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=decimal),
             ).read_all()
-    except pa.ArrowInvalid:
-        return None
+    except pa.ArrowInvalid as error:
+        # A column with a cell that is no plain number is read again as text, to be judged if it is used.
+        failed = re.match(r"In CSV column #(\d+)", str(error))
+        if failed is None or types[failed[1]] == pa.string():
+            return None
+    as_text = [failed[1]] if retries else types
+    return _parse(file, skip, types | dict.fromkeys(as_text, pa.string()), decimal, retries - 1)
 
 
 def _has_quotes_or_line_breaks(column: pa.ChunkedArray) -> bool:

@@ -14,6 +14,7 @@ from simstudy.errors import InputError
 
 SAMPLE_ROWS = 200
 TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|mean|average)\b.{0,20}", re.IGNORECASE)
+REMARK = re.compile(r"(notes?|sources?|abbreviations?):|[*#] ", re.IGNORECASE)
 
 Rows = dict[int, list[str]]  # the trimmed cells of the first rows that are not blank, by row number
 
@@ -51,9 +52,12 @@ def _is_word(cell: str) -> bool:
 def _most_header_like(rows: Rows) -> int:
     """The row, down to the first full row of data, with the most words that are unique in their column."""
     usual_fill = median_high(map(_filled, rows.values()))
+    usual_width = median_high(map(len, rows.values()))
     occurrences = Counter(cell for cells in set(map(tuple, rows.values())) for cell in enumerate(cells))
     scores: dict[int, tuple[int, int]] = {}
     for number, cells in rows.items():
+        if cells[0].startswith("#") and len(cells) != usual_width:
+            continue
         names = sum(_is_word(cell) and occurrences[index, cell] == 1 for index, cell in enumerate(cells))
         is_full = _filled(cells) >= usual_fill
         has_numbers = any(map(is_number, cells))
@@ -65,7 +69,9 @@ def _most_header_like(rows: Rows) -> int:
 
 
 def is_footnote(cells: list[str]) -> bool:
-    return _filled(cells) == 1 and _is_word("".join(cells))
+    """One text cell, or a labelled remark that its own commas have split."""
+    text = "".join(cells)
+    return (_filled(cells) == 1 and _is_word(text)) or REMARK.match(text) is not None
 
 
 def drop_blank_rows_and_footer(table: RawTable) -> None:
@@ -88,6 +94,8 @@ def drop_blank_rows_and_footer(table: RawTable) -> None:
 def _is_blank(values: pd.Series) -> np.ndarray:
     if isinstance(values.dtype, pd.StringDtype):
         return values.fillna("").str.strip().isin(["", "\x1a"]).to_numpy()
+    if values.dtype.kind == "f":
+        return values.isna().to_numpy()
     return np.array([not cell_text(cell) for cell in values], dtype=bool)
 
 

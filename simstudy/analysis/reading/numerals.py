@@ -16,8 +16,9 @@ def _pattern(mark: str) -> str:
 PATTERNS = {mark: _pattern(mark) for mark in OTHER_MARK}
 NUMBER = f"(?:{PATTERNS['.']}|{PATTERNS[',']})"
 AMBIGUOUS = r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+INFINITE = r"[-+]?(?i:inf|infinity)"
 # Not readable as numbers, yet a column of these is no factor either.
-NUMBER_LIKE = rf"(?:[-$€£¥'] ?)*{NUMBER}(?: ?[%$€£])?|[-+]?(?i:inf|infinity)"
+NUMBER_LIKE = rf"(?:[-$€£¥'] ?)*{NUMBER}(?: ?[%$€£])?|{INFINITE}"
 
 
 def is_number(text: str) -> bool:
@@ -39,7 +40,7 @@ def evident_mark(texts: pd.Series) -> tuple[str | None, int]:
 
 def parse_numbers(texts: pd.Series, mark: str) -> pd.Series:
     """Floats, with NaN for every cell that is not a number under this decimal mark."""
-    plain = texts.where(matches(texts, PATTERNS[mark]))
+    plain = texts.where(matches(texts, f"{PATTERNS[mark]}|{INFINITE}"))
     plain = plain.str.replace(f"[{OTHER_MARK[mark]} '’+]", "", regex=True)
     plain = plain.str.replace(mark, ".").str.replace("−", "-")
     return plain.astype("float64[pyarrow]").astype("float64")

@@ -29,8 +29,8 @@ def find_encoding(path: Path, declared: str | None) -> tuple[str, list[str]]:
     known = declared or marked or _unmarked_utf16(start)
     if known is None and any(byte < 9 for byte in start):
         raise InputError(
-            "The file is neither text nor a known data format. "
-            "Save it as CSV, Excel, Parquet, Stata, SPSS or SAS."
+            "The file is neither text nor a known data format: it holds zero bytes or other control "
+            "characters. Save it as CSV, Excel, Parquet, Stata, SPSS or SAS."
         )
     encoding = known or "utf-8"
     bad_line = _first_undecodable_line(path, encoding)

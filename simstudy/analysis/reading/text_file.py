@@ -66,7 +66,13 @@ def find_separator(path: Path, encoding: str) -> str:
     best = max(agreement, key=agreement.__getitem__)
     if agreement[best] > 0:
         return best
-    return " " if _agreement(TextFile(path, encoding, " ")) > 0.9 else ","
+    return " " if _splits_evenly(TextFile(path, encoding, " ")) else ","
+
+
+def _splits_evenly(file: TextFile) -> bool:
+    """All rows are as wide as the header, or all have a row name too."""
+    widths = [len(cells) for cells in file.sample().values()]
+    return len(widths) > 1 and widths[0] > 1 and set(widths[1:]) in ({widths[0]}, {widths[0] + 1})
 
 
 def _agreement(file: TextFile) -> float:
