@@ -1,0 +1,23 @@
+# The computations behind the paper's printed tables. docs/reproduction.md lists the differences.
+sandwich_published:
+  _target_: simstudy.paper.methods.sandwich_published
+wild_rademacher_published:
+  _target_: simstudy.paper.methods.wild_published
+  multiplier: rademacher
+  <<: &wild
+    scale: ${wild.scale}
+    bias_correction: ${wild.bias_correction}
+    interval: ${wild.interval}
+wild_exponential_published:
+  _target_: simstudy.paper.methods.wild_published
+  multiplier: exponential
+  <<: *wild
+bootstrap_published:
+  _target_: simstudy.paper.methods.bootstrap_published
+  resamples: 100
+tmle_published:
+  _target_: simstudy.variance.influence_curve.tmle
+  _estimator_: tmle
+  _estimands_: [ATT, ATC]
+  folds: ${tmle_folds}
+  formula: tmle_published

@@ -1,0 +1,88 @@
+"""Logistic regression for a batch of resamples, behaving as R's `glm` does on difficult data."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.fitting.arrays import Array
+from simstudy.fitting.design import Design
+from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
+
+MAX_ITERATIONS = 25
+MAX_LOGIT = -math.log(np.finfo(float).eps)  # keeps probabilities strictly between 0 and 1
+DEVIANCE_TOLERANCE = 1e-8
+# Steps are sums of |Δβ|. Columns lie in [−1, 1], so that bounds the change in any logit.
+CONVERGED_STEP = 1e-5
+DIVERGING_STEP = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class LogisticFit:
+    design: Design
+    y: Array  # n, zeros and ones
+    counts: Array  # B×n
+    coef: Array  # B×p
+    kept: Array  # B×p; False for aliased columns, whose coefficient is zero
+    converged: Array  # B; False under separation
+
+    @cached_property
+    def probability(self) -> Array:
+        return expit(self.coef @ self.design.matrix.T)
+
+    @cached_property
+    def residual(self) -> Array:
+        """B×n; a row's score is its residual times its row of the design."""
+        return self.y - self.probability
+
+    @cached_property
+    def information(self) -> NormalEquations:
+        variance = self.probability * (1 - self.probability)
+        return NormalEquations(self.design, self.counts * variance, NEWTON_STEP, self.kept)
+
+
+def bounded_exp(logit: Array) -> Array:
+    """The odds, written over `logit`."""
+    return np.exp(logit.clip(-MAX_LOGIT, MAX_LOGIT, out=logit), out=logit)
+
+
+def expit(logit: Array) -> Array:
+    return 1 / (1 + bounded_exp(-logit))
+
+
+def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
+    """Iteratively reweighted least squares from R's starting values.
+
+    Under separation there is no maximum: the fit stops where R's does, when the deviance settles or after
+    25 iterations, and is marked as not converged.
+    """
+    sign = 2.0 * y - 1
+    # R starts from probabilities 1/4 and 3/4, which makes the first iteration an unweighted regression.
+    first = NormalEquations(design, counts)
+    coef = np.ascontiguousarray(first.regress(sign * (math.log(3) + 4 / 3)))
+    converged = np.zeros(len(counts), dtype=bool)
+
+    active = np.arange(len(counts))
+    deviance = step_size = np.full(len(counts), np.inf)
+    for _ in range(MAX_ITERATIONS - 1):
+        active_counts = counts[active]
+        odds_against = bounded_exp(coef[active] @ design.matrix.T * -sign)
+        previous, deviance = deviance, 2 * np.vecdot(active_counts, np.log1p(odds_against))
+        settled = np.abs(deviance - previous) < DEVIANCE_TOLERANCE * (deviance + 0.1)
+        separated = settled & (step_size > DIVERGING_STEP)
+
+        likelihood = 1 / (1 + odds_against)
+        miss = active_counts * odds_against * likelihood
+        information = NormalEquations(design, miss * likelihood, NEWTON_STEP, first.kept[active])
+        step = information.solve((miss * sign) @ design.matrix)
+        step[separated] = 0
+        coef[active] += step
+        step_size = np.abs(step).sum(axis=1)
+
+        moving = step_size >= CONVERGED_STEP
+        converged[active] = ~moving & ~separated
+        active, deviance, step_size = active[moving], deviance[moving], step_size[moving]
+        if not active.size:
+            break
+    return LogisticFit(design, y, counts, coef, first.kept, converged)

@@ -1,0 +1,58 @@
+"""The standard bootstrap, plain or stratified by arm, with a normal or a percentile interval."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from simstudy.estimators.effect import effect
+from simstudy.estimators.problem import Failure, Problem
+from simstudy.fitting.arrays import Array, memoized
+from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.resampling import bootstrap_counts, on_resamples
+
+
+@uses_fits
+def bootstrap(
+    problem: Problem,
+    context: Context,
+    stratified: bool = False,
+    interval: Literal["normal", "percentile"] = "normal",
+) -> Inference:
+    estimate = context.estimate(problem)
+    return from_draws(estimate, bootstrap_draws(context, stratified)[problem], context.level, interval)
+
+
+def resamples(context: Context, stratified: bool) -> Iterator[Array]:
+    arms = context.fits.arms
+    if stratified:
+        return bootstrap_counts(context.stream("stratified"), context.R, sorted([arms.rows(0), arms.rows(1)]))
+    return bootstrap_counts(context.stream("bootstrap"), context.R, [arms.rows(None)])
+
+
+@memoized
+def bootstrap_draws(context: Context, stratified: bool) -> dict[Problem, Array]:
+    return on_resamples(context, resamples(context, stratified), effect)
+
+
+def usable(draws: Array) -> tuple[Array, int]:
+    """The draws that have a value, and the number that have none."""
+    finite = draws[np.isfinite(draws)]
+    if len(finite) < 2:
+        raise Failure("resamples_failed")
+    return finite, len(draws) - len(finite)
+
+
+def tail_share(exceeds: Array) -> float:
+    """A Monte Carlo p-value, which counts the sample itself and so is never zero."""
+    return (1 + int(exceeds.sum())) / (1 + len(exceeds))
+
+
+def from_draws(estimate: float, draws: Array, level: float, interval: str = "normal") -> Inference:
+    draws, failed = usable(draws)
+    se = float(draws.std(ddof=1))
+    if interval == "normal":
+        return Inference.normal(estimate, se, level, failed)
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
+    p_value = min(1.0, 2 * min(tail_share(draws <= 0), tail_share(draws >= 0)))
+    return Inference(estimate, se, lower, upper, p_value, failed)

@@ -1,0 +1,33 @@
+"""The symmetric bootstrap-t: the sandwich SE, with its critical value taken from the resamples."""
+
+import numpy as np
+
+from simstudy.estimators.effect import effect
+from simstudy.estimators.fits import Fits
+from simstudy.estimators.problem import Problem
+from simstudy.fitting.arrays import Array, memoized
+from simstudy.variance.bootstrap import resamples, tail_share, usable
+from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.resampling import on_resamples
+from simstudy.variance.sandwich import sandwich, variance
+
+
+@uses_fits
+def bootstrap_t(problem: Problem, context: Context) -> Inference:
+    full = sandwich(problem, context)
+    draws, variances = _draws_and_variances(context)[problem]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t, failed = usable(np.abs(draws - full.estimate) / np.sqrt(variances))
+    half_width = full.se * float(np.quantile(t, context.level, method="weibull"))  # order (R + 1)·level
+    p_value = tail_share(t * full.se >= abs(full.estimate))
+    return Inference(
+        full.estimate, full.se, full.estimate - half_width, full.estimate + half_width, p_value, failed
+    )
+
+
+@memoized
+def _draws_and_variances(context: Context) -> dict[Problem, Array]:
+    def statistic(fits: Fits, problem: Problem) -> Array:
+        return np.array([effect(fits, problem), variance(fits, problem)])
+
+    return on_resamples(context, resamples(context, stratified=False), statistic)

@@ -1,0 +1,117 @@
+"""The wild bootstrap: perturb the influence function with random multipliers, and refit nothing."""
+
+import math
+from statistics import NormalDist
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simstudy.estimators.fits import Weighting
+from simstudy.estimators.problem import ESTIMATORS, Problem
+from simstudy.fitting.arrays import Array, memoized
+from simstudy.variance.bootstrap import tail_share
+from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.sandwich import influence
+
+NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
+BLOCK_SIZE = 2**16  # multipliers in a block, which stays in the cache while every problem reads it
+
+Multiplier = Literal["rademacher", "exponential"]
+Scale = Literal["iqr", "second_moment"]
+Interval = Literal["normal", "quantile"]
+
+
+class Perturbations(NamedTuple):
+    of_estimate: dict[Problem, Array]  # R values of Σξφ/n
+    of_arm_size: Array  # 2×R: Σξ over each arm
+
+
+@uses_fits
+def wild(
+    problem: Problem,
+    context: Context,
+    multiplier: Multiplier,
+    scale: Scale = "iqr",
+    bias_correction: bool = False,
+    interval: Interval = "normal",
+) -> Inference:
+    estimate = context.estimate(problem)
+    shifts = perturbations(context, multiplier).of_estimate[problem]
+    return from_shifts(estimate, shifts, context.level, scale, bias_correction, interval)
+
+
+def from_shifts(
+    estimate: float, shifts: Array, level: float, scale: Scale, bias_correction: bool, interval: Interval
+) -> Inference:
+    """Inference from the R values of τ* − τ̂."""
+    se = _iqr(shifts) / NORMAL_IQR if scale == "iqr" else math.sqrt(np.mean(shifts**2))
+    if bias_correction:
+        estimate -= float(shifts.mean())
+    if interval == "normal":
+        return Inference.normal(estimate, se, level)
+    half_width = float(np.quantile(np.abs(shifts), level))
+    p_value = tail_share(np.abs(shifts) >= abs(estimate))
+    return Inference(estimate, se, estimate - half_width, estimate + half_width, p_value)
+
+
+def _iqr(values: Array) -> float:
+    # Equal to the difference of two np.quantile values, at a tenth of the overhead.
+    last = len(values) - 1
+    lower, upper = np.interp([last / 4, 3 * last / 4], np.arange(last + 1), np.sort(values))
+    return float(upper - lower)
+
+
+@memoized
+def influence_function(context: Context, problem: Problem) -> Array:
+    """φ/n. For the doubly robust estimator it is the paper's efficient influence function.
+
+    That function is not the influence function of the other estimators, so they use the sandwich's.
+    """
+    fits, y = context.fits, problem.outcome.y
+    if problem.estimator != ESTIMATORS["dr"]:
+        return influence(fits, problem)[0]
+    target = fits.arms.rows(problem.target)
+    phi = np.zeros(fits.arms.n)
+    for arm in (0, 1):
+        sign, rows = 2 * arm - 1, fits.arms.rows(arm)
+        if arm == problem.target:
+            phi[rows] += sign * y[rows]
+        else:
+            model = fits.outcome_model(problem, arm)
+            weights = fits.reweighted(Weighting.of(problem, arm)).values[0]
+            phi[target] += sign * model.predict(target)[0]
+            phi[rows] += sign * weights * (y[rows] - model.predict(rows)[0])
+    phi[target] -= context.estimate(problem)
+    return phi / fits.arms.size(problem.target)
+
+
+@memoized
+def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
+    arms, problems = context.fits.arms, context.estimable()
+    vectors = np.array([1 - arms.z, arms.z, *(influence_function(context, problem) for problem in problems)])
+    rng = context.stream(multiplier)
+    length = max(BLOCK_SIZE // arms.n, 4)
+    sums = np.empty((len(vectors), context.R, 1))
+    for start in range(0, context.R, length):
+        block = draw_multipliers(rng, multiplier, min(length, context.R - start), arms.n)
+        # One product for each vector, so that its rounding does not depend on which others are there.
+        np.matmul(block, vectors[:, :, None], out=sums[:, start : start + length])
+    return Perturbations(dict(zip(problems, sums[2:, :, 0], strict=True)), sums[:2, :, 0])
+
+
+def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
+    """Multipliers with mean 0 and variance 1.
+
+    Exponential ones are centred because φ̂ does not sum to zero: the IQR would not mind, but the second
+    moment and the bias correction would.
+    """
+    size = resamples * n
+    if multiplier == "rademacher":
+        bits = np.unpackbits(rng.bit_generator.random_raw(-(-size // 64)).view(np.uint8), count=size)
+        signs = bits.view(np.int8) * np.int8(2) - np.int8(1)
+        return signs.astype(float).reshape(resamples, n)
+    uniform = rng.bit_generator.random_raw(-(-size // 2)).view(np.uint32)[:size].astype(np.float32)
+    uniform += 0.5
+    uniform *= 2.0**-32
+    centred = np.subtract(-1, np.log(uniform, out=uniform), out=uniform)
+    return centred.astype(float).reshape(resamples, n)
