@@ -1,1 +1,27 @@
-"""Monte Carlo studies of causal estimators."""
+"""Monte Carlo studies of causal estimators, and the same estimators for your own data.
+
+The names in `__all__` are the public interface; the modules under them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simstudy.errors import InputError
+
+if TYPE_CHECKING:
+    from simstudy.analysis.estimation import estimate
+    from simstudy.study.api import load, run, summarize
+
+__all__ = ["InputError", "estimate", "load", "run", "summarize"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `simstudy --help` does not wait for NumPy and pandas.
+    if name not in __all__:
+        raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
+    module = "simstudy.analysis.estimation" if name == "estimate" else "simstudy.study.api"
+    return getattr(importlib.import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

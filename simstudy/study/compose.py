@@ -155,3 +155,7 @@ def _resolved(config: Any, resolve: bool = True) -> Config:
     except OmegaConfBaseException as error:
         raise InputError(f"Cannot resolve the config: {str(error).splitlines()[0]}.") from error
     return tree
+
+
+def default_out() -> str:
+    return str(_compose(())["out"])

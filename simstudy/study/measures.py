@@ -110,25 +110,26 @@ class Measure(NamedTuple):
     heading: str
     definition: str
     compute: Callable[[Replicates], Measured]
+    in_outcome_units: bool = False
 
 
 MEASURES = {
     "bias": Measure("Bias", "absolute bias, in % of the truth", _relative_bias),
-    "rmse": Measure("RMSE", "root mean squared error", lambda r: _root(_mean(r.errors**2))),
-    "se": Measure("SE", "median standard error", lambda r: _median(_known(r.se))),
-    "esd": Measure("ESD", "SD of the estimates", lambda r: _root(_variance(r.errors))),
+    "rmse": Measure("RMSE", "root mean squared error", lambda r: _root(_mean(r.errors**2)), True),
+    "se": Measure("SE", "median standard error", lambda r: _median(_known(r.se)), True),
+    "esd": Measure("ESD", "SD of the estimates", lambda r: _root(_variance(r.errors)), True),
     "re": Measure("RE", "ESD² / median SE²", _relative_efficiency),
     "cp": Measure("CP", "share of intervals that cover the truth", lambda r: _share(r.covering(r.truth))),
-    "signed_bias": Measure("SBias", "mean estimate minus the truth", lambda r: _mean(r.errors)),
+    "signed_bias": Measure("SBias", "mean estimate minus the truth", lambda r: _mean(r.errors), True),
     "mse": Measure("MSE", "mean squared error", lambda r: _mean(r.errors**2)),
-    "model_se": Measure("ModSE", "root of the mean SE²", _model_se),
+    "model_se": Measure("ModSE", "root of the mean SE²", _model_se, True),
     "model_se_error": Measure("SEerr", "100 × (ModSE / ESD − 1)", _model_se_error),
     "cp_bias_eliminated": Measure(
         "BE-CP", "share of intervals that cover the mean estimate", _bias_eliminated_coverage
     ),
     "power": Measure("Power", "share of intervals that exclude zero", lambda r: _share(~r.covering(0))),
-    "width": Measure("Width", "mean interval width", lambda r: _mean(r.upper - r.lower)),
-    "median_width": Measure("MedW", "median interval width", lambda r: _median(r.upper - r.lower)),
+    "width": Measure("Width", "mean interval width", lambda r: _mean(r.upper - r.lower), True),
+    "median_width": Measure("MedW", "median interval width", lambda r: _median(r.upper - r.lower), True),
     "cp_all": Measure(
         "CPall", "coverage over all replicates, a failure being a miss", lambda r: _share(r.covered_of_all)
     ),

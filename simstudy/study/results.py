@@ -38,7 +38,7 @@ class Entry(NamedTuple):
     @property
     def settings(self) -> dict[str, Any]:
         labels = {name: getattr(self.series, name) for name in LABELS[2:]}
-        return values.flatten(self.case.settings) | labels | self.options
+        return values.flatten(self.case.settings) | labels | self.options | {"case": self.case.key}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -92,7 +92,7 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
         present = {_text(one[name]): None for one in settings if name in one}
         if not present:
             raise unknown("key", key, ["out", "M", "methods", *(k for k in settings[0] if "." not in k)])
-        parsed = values.names(value) if name in LABELS else values.parse(value)
+        parsed = values.names(value) if name in (*LABELS, "case") else values.parse(value)
         wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
         wanted = values.choices(f"stored {key}", wanted, present)
         # A method's own option does not filter the other methods.
@@ -116,7 +116,8 @@ def _read(out: Path, entry_list: list[Entry], replicates: range | None) -> Resul
         raise InputError(f"No replicate has finished yet in {out}. Run: {entry_list[0].request.command}")
     rows = pd.concat(frames, ignore_index=True)
 
-    varied = _varied(entries.values())
+    varied = varied_settings(dict.fromkeys(entry.case for entry in entries.values()))
+    varied += _varied((entry.case.key, entry.options) for entry in entries.values())
     for name in varied:
         if name not in rows:
             by_series = {key: _cell(entry.settings.get(name)) for key, entry in entries.items()}
@@ -164,16 +165,16 @@ def read_entries(entries: list[Entry], replicates: range | None) -> pd.DataFrame
     )
 
 
-def _varied(entries: Iterable[Entry]) -> list[str]:
-    seen: dict[tuple[Any, str], set[str]] = defaultdict(set)
-    cases = {}
-    for entry in entries:
-        cases[entry.case.key] = entry.case
-        for name, value in entry.options.items():
-            seen[entry.case.key, name].add(repr(value))
-    for case in cases.values():
-        for name, value in values.flatten(case.settings).items():
-            seen[(case.settings["model"], case.settings["effect"]), name].add(repr(value))
+def varied_settings(cases: Iterable[Case]) -> list[str]:
+    """The settings that differ between cases of one model and effect."""
+    return _varied(((c.settings["model"], c.settings["effect"]), values.flatten(c.settings)) for c in cases)
+
+
+def _varied(grouped_settings: Iterable[tuple[Any, Mapping[str, Any]]]) -> list[str]:
+    seen = defaultdict(set)
+    for group, settings in grouped_settings:
+        for name, value in settings.items():
+            seen[group, name].add(repr(value))
     return list(dict.fromkeys(name for (_, name), found in seen.items() if len(found) > 1))
 
 

@@ -1,0 +1,79 @@
+"""Parse `simstudy COMMAND key=value ...` and call the command's module. Its docstring is its help."""
+
+import ast
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from simstudy.errors import InputError, unknown
+
+COMMANDS = ("run", "truth", "summarize", "compare", "report", "replay", "reproduce", "estimate", "rhc")
+HELP_FLAGS = {"-h", "--help"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode is no reason to lose a result
+    try:
+        _dispatch(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"simstudy: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nsimstudy: Interrupted. Finished replicates are stored; the same command resumes.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `simstudy run | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    command, *rest = arguments or ["--help"]
+    if command in HELP_FLAGS or command == "help":
+        print(_help(rest[0]) if rest and rest[0] in COMMANDS else _overview())
+    elif command == "--version":
+        print("simstudy", importlib.import_module("importlib.metadata").version("simstudy"))
+    elif "=" in command:
+        raise InputError(f"A command comes first, as in `simstudy run {command}`. Commands: {', '.join(COMMANDS)}.")
+    elif command not in COMMANDS:
+        raise unknown("command", command, COMMANDS)
+    elif HELP_FLAGS.intersection(rest):
+        print(_help(command))
+    else:
+        keys = parse_keys(rest)
+        importlib.import_module(f"simstudy.cli.{command}").main(keys)
+
+
+def parse_keys(arguments: Sequence[str]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    last = ""
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        if last and (keys[last].count("[") > keys[last].count("]") or (keys[last].endswith(",") and not equals)):
+            keys[last] += f" {argument}"  # the shell split [a, b] at its space
+        elif not equals or key.startswith("-"):
+            raise InputError(
+                f"Cannot read '{argument}'. Write key=value with no dashes, and quote a value that has spaces."
+            )
+        elif key in keys:
+            raise InputError(f"{key} is given twice. For several values write {key}={keys[key]},{value}.")
+        else:
+            keys[last := key] = value
+    return keys
+
+
+def _help(command: str) -> str:
+    # Read, not imported: importing a command takes a second.
+    return ast.get_docstring(ast.parse(Path(__file__).with_name(f"{command}.py").read_bytes())) or ""
+
+
+def _overview() -> str:
+    lines = [f"  {command:<10} {_help(command).splitlines()[0]}" for command in COMMANDS]
+    example = "For example: simstudy run model=2 effect=het\n`simstudy COMMAND --help` lists a command's keys."
+    return "\n".join(["usage: simstudy COMMAND key=value ...", "", *lines, "", example])

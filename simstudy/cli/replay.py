@@ -1,0 +1,53 @@
+"""Recompute one replicate, and check it against the stored one.
+
+usage: simstudy replay replicate=17 [out=results/runs] [key=value ...]
+
+  replicate  its number, counted from 0
+  out        the folder that `run` wrote                        (results/runs)
+  data       a CSV file to write its data set to
+  format     table or csv                                              (table)
+
+Any setting filters what is stored: model=5a effect=het methods=sandwich
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy import messages, values
+from simstudy.cli.output import printer
+from simstudy.errors import InputError
+from simstudy.files import write_atomically
+from simstudy.report.summary_tables import case_name, with_labels
+from simstudy.report.table import Band, Table, fixed
+from simstudy.study.api import stored_folder
+from simstudy.study.replay import replay
+
+
+def main(keys: dict[str, str]) -> None:
+    show, data = printer(keys), keys.pop("data", None)
+    if "replicate" not in keys:
+        raise InputError("Say which replicate to recompute, as in replicate=17.")
+    replicate = values.whole_number("replicate", keys.pop("replicate"), least=0)
+    result = replay(stored_folder(keys.pop("out", None)), replicate, keys)
+    if data is not None:
+        write_atomically(Path(data).expanduser(), result.data().to_csv(index=False))
+        messages.note(f"Wrote the data to {data}.")
+    show(result.rows, (_table(rows) for _, rows in result.rows.groupby("case", sort=False)))
+
+
+def _table(rows: pd.DataFrame) -> Table:
+    groups = [
+        [[correct, r.estimand, r.label, fixed(r.estimate, 4), fixed(r.se, 4), r.status] for r in group.itertuples()]
+        for correct, group in with_labels(rows, []).groupby("correct", sort=False)
+    ]
+    counts = rows["stored"].value_counts()
+    notes = [f"{counts.get('same', 0)} of {len(rows)} rows equal the stored ones."]
+    if "differs" in counts:
+        notes.append(f"{counts['differs']} differ, so the code or a library has changed since they were stored.")
+    if "absent" in counts:
+        notes.append(f"{counts['absent']} are not stored.")
+    notes += [f"{row.method}: {row.message}" for row in rows[rows["message"] != ""].drop_duplicates("method").itertuples()]
+    first = rows.iloc[0]
+    title = f"{case_name(rows, ['N', 'R', 'seed'])}: replicate {first['replicate']}, {first['n_treated']} treated"
+    return Table(title, [Band(["Correct", "", "Method", "Estimate", "SE", "Status"], groups)], rows, 3, notes)

@@ -1,0 +1,35 @@
+"""Reproduce the whole paper on this machine.
+
+usage: simstudy reproduce [key=value ...]
+
+  out     folder for the replicates                             (results/runs)
+  to      folder for the tables, figures and report.html           (OUT/paper)
+  data    rhc.csv; without it, the copy that `simstudy rhc` cached, if any
+  model   only these models                                              (all)
+
+M, R, seed and n_jobs are as for `run`. Stored replicates are not recomputed.
+"""
+
+from simstudy import messages, values
+from simstudy.files import writable_folder
+from simstudy.paper import comparison_tables, reproduction, rhc
+from simstudy.report.terminal import print_tables
+from simstudy.study.config import configure
+from simstudy.study.runner import run_study
+
+
+def main(keys: dict[str, str]) -> None:
+    values.reject_other_keys(keys, [*reproduction.STUDY_KEYS, "to", "data"])
+    data, to = keys.pop("data", None) or rhc.cached_file(), keys.pop("to", None)
+    study = configure(reproduction.study_keys(keys))
+    cohort = None if data is None else rhc.read_cohort(data)
+    writable_folder("out", study.out)
+    folder = writable_folder("to", to or study.out / "paper")
+
+    results, settings = run_study(study), study.cases[0].settings
+    messages.note(rhc.LEFT_OUT if cohort is None else "Analysing the RHC data.")
+    analysis = None if cohort is None else rhc.analyse(cohort, settings["R"], settings["seed"])
+    messages.note("Comparing with the paper, and writing the tables and figures.")
+    report, comparison = reproduction.write_paper(results, folder, analysis)
+    print_tables([comparison_tables.agreement_table(comparison)])
+    print(f"\nWrote {report}")

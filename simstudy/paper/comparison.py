@@ -1,0 +1,169 @@
+"""Our numbers beside the printed ones, each with a verdict.
+
+A printed number is itself one draw of a 2000-replicate study. It agrees with ours when the difference,
+less its rounding, is under three standard deviations of the difference between two such draws.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simstudy import values
+from simstudy.errors import InputError
+from simstudy.fitting.arrays import Array
+from simstudy.paper import printed
+from simstudy.study.config import configure
+from simstudy.study.measures import PAPER_MEASURES
+from simstudy.study.plan import Case
+from simstudy.study.preflight import superpopulation_truth
+from simstudy.study.results import Results
+from simstudy.study.streams import stream
+from simstudy.study.summary import summarize_rows
+
+MIN_REPLICATES = 500
+RESAMPLED_STUDIES = 400
+SCENARIO = ["model", "effect", "correct", "estimand", "method"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each table has the columns printed, ours, sd and verdict: agrees, differs or none."""
+
+    cells: pd.DataFrame
+    truth: pd.DataFrame
+    ess: pd.DataFrame
+    failures: pd.DataFrame
+    caveats: list[str]  # why some numbers have no verdict
+
+
+def compare(results: Results) -> Comparison:
+    cases, departures = _paper_cases(results)
+    rows = results.rows[results.rows["case"].isin(cases) & results.rows["estimator"].isin(["dr", "tmle"])]
+    rows = rows[rows["method"].str.endswith("_published")]
+    if rows.empty:
+        raise InputError(
+            f"{results.out} holds none of the paper's scenarios with a _published method. "
+            "Run `simstudy reproduce`, or `simstudy run model=2 effect=het`."
+        )
+    if rows.duplicated([*SCENARIO, "replicate"]).any():
+        raise InputError("A _published method is stored with several options. Choose one with method.NAME.OPTION=.")
+    M = rows.groupby("series")["replicate"].transform("size")
+    caveats = list(dict.fromkeys(departures.values()))
+    if M.min() < MIN_REPLICATES:
+        caveats.append(f"M={M.min()} is too small for a verdict, which needs at least M={MIN_REPLICATES}.")
+    rows = rows.assign(judged=(M >= MIN_REPLICATES) & ~rows["case"].isin(departures))
+    return Comparison(_cells(rows), _truth(rows, results, cases), _ess(rows), _failures(rows), caveats)
+
+
+def _paper_cases(results: Results) -> tuple[dict[str, Case], dict[str, str]]:
+    """For each model and effect the case nearest to the paper's, and how any of those departs from it."""
+    stored = {entry.case.key: entry.case for entry in results.entries.values()}
+    models = [model for model in printed.MODELS if model in set(results.rows["model"])]
+    cases, departures = {}, {}
+    for paper_case in configure({"model": models, "effect": printed.EFFECTS}).cases if models else ():
+        wanted = values.flatten(paper_case.settings)
+        changed = {
+            key: [k for k, v in values.flatten(case.settings).items() if k != "seed" and v != wanted.get(k)]
+            for key, case in stored.items()
+            if all(case.settings[name] == wanted[name] for name in ("model", "effect"))
+        }
+        nearest = [key for key in changed if len(changed[key]) == min(map(len, changed.values()))]
+        if len(nearest) > 1:
+            raise InputError(
+                f"Model {wanted['model']} is stored with several values of {' and '.join(results.varied)}. "
+                "Choose one, as in seed=1."
+            )
+        for key in nearest:
+            cases[key] = stored[key]
+            if changed[key]:
+                departures[key] = f"No verdict where {' or '.join(changed[key])} differs from the paper's."
+    return cases, departures
+
+
+def _judge(table: pd.DataFrame, rounding: float | pd.Series = 0.005) -> pd.DataFrame:
+    excess = (table["ours"] - table["printed"]).abs() - rounding
+    verdict = np.where(excess < 3 * table["sd"], "agrees", "differs")
+    return table.assign(verdict=np.where(table["judged"], verdict, "none")).drop(columns="judged")
+
+
+def _inflation(M: int) -> float:
+    return math.sqrt(1 + printed.REPLICATES / M)
+
+
+def _resampled_measures(rows: pd.DataFrame, picks: Array) -> dict[str, Array]:
+    """The paper's six measures in each resampled study, which is a row of `picks`."""
+    truth = rows["truth"].iloc[0]
+    error, se = rows["estimate"].to_numpy()[picks] - truth, np.median(rows["se"].to_numpy()[picks], axis=-1)
+    esd = error.std(axis=-1, ddof=1)
+    return {
+        "bias": 100 * np.abs(error.mean(axis=-1) / truth),
+        "rmse": np.sqrt(np.mean(error**2, axis=-1)),
+        "se": se,
+        "esd": esd,
+        "re": esd**2 / se**2,
+        "cp": ((rows["lower"] <= truth) & (truth <= rows["upper"])).to_numpy()[picks].mean(axis=-1),
+    }
+
+
+def _cells(rows: pd.DataFrame) -> pd.DataFrame:
+    cells = printed.simulation_cells()
+    used = rows[(rows["status"] == "ok") & ~rows["excluded"] & rows["model"].isin(cells["model"])]
+    if used.empty:
+        return cells.iloc[:0].assign(ours=[], sd=[], verdict="none")
+    ours = summarize_rows(used).melt(SCENARIO, list(PAPER_MEASURES), "measure", "ours")
+    spreads = []
+    for scenario, group in used.groupby(SCENARIO, sort=False):
+        judged = bool(group["judged"].iloc[0])
+        sds = dict.fromkeys(PAPER_MEASURES, math.nan)
+        if judged:
+            picks = stream(0, "compare").integers(len(group), size=(RESAMPLED_STUDIES, printed.REPLICATES))
+            sds = {name: draws.std(ddof=1) for name, draws in _resampled_measures(group, picks).items()}
+        spreads += [(*scenario, name, sd * _inflation(len(group)), judged) for name, sd in sds.items()]
+    spread = pd.DataFrame(spreads, columns=[*SCENARIO, "measure", "sd", "judged"])
+    return _judge(spread.merge(ours).merge(cells))[[*SCENARIO, "measure", "printed", "ours", "sd", "verdict", "kind"]]
+
+
+def _truth(rows: pd.DataFrame, results: Results, cases: dict[str, Case]) -> pd.DataFrame:
+    """Ours is exact, so the sd is that of the paper's million draws."""
+    records = []
+    for first in rows[rows["effect"] == "het"].drop_duplicates("case").itertuples():
+        exact, drawn = results.entries[first.series].request.truth, superpopulation_truth(cases[first.case])
+        records += [(first.model, name, value, drawn.mcse[name], first.judged) for name, value in exact.values.items()]
+    ours = pd.DataFrame(records, columns=["model", "quantity", "ours", "sd", "judged"])
+    table = printed.table("truth").merge(ours.astype({"model": str, "quantity": str}))
+    misprint = (table["model"] == "4") & (table["quantity"] == "p_treated")  # its own ESS table says 48.96%
+    return _judge(table, 0.5 / 10 ** table.pop("decimals")).assign(kind=np.where(misprint, "misprint", "regular"))
+
+
+def _one_effect(rows: pd.DataFrame) -> pd.DataFrame:
+    """Weights and failures depend on the covariates and treatment alone, which the effects share."""
+    sandwiches = rows[rows["method"] == "sandwich_published"]
+    return sandwiches.drop_duplicates(["model", "correct", "estimand", "replicate"])
+
+
+def _ess(rows: pd.DataFrame) -> pd.DataFrame:
+    records = []
+    for (model, estimand), group in _one_effect(rows).query("correct == 'both'").groupby(["model", "estimand"]):
+        target = int(estimand == "ATT")
+        sizes = {target: group["n_treated"] if target else group["N"] - group["n_treated"], 1 - target: group["ess"]}
+        scale = _inflation(len(group)) / math.sqrt(printed.REPLICATES)
+        judged = group["judged"].all()
+        records += [(model, estimand, arm, size.mean(), size.std() * scale, judged) for arm, size in sizes.items()]
+    ours = pd.DataFrame(records, columns=["model", "estimand", "arm", "ours", "sd", "judged"])
+    return _judge(printed.table("ess").merge(ours.astype({"model": str, "estimand": str, "arm": int})))
+
+
+def _failures(rows: pd.DataFrame) -> pd.DataFrame:
+    """Counts for each 2000 replicates, in all and by cause."""
+    labels, records = ["model", "estimand", "correct"], []
+    for scenario, group in _one_effect(rows).groupby(labels):
+        failed = group.loc[group["status"] != "ok", "status"]
+        scale = printed.REPLICATES / len(group)
+        count = len(failed) * scale
+        sd = math.sqrt(count * (1 - len(failed) / len(group))) * _inflation(len(group))
+        record = dict(zip(labels, scenario, strict=True)) | {"ours": count, "sd": sd, "judged": group["judged"].all()}
+        records.append(record | (failed.value_counts() * scale).to_dict())
+    ours = pd.DataFrame(records, columns=None if records else [*labels, "ours", "sd", "judged"]).fillna(0)
+    return _judge(printed.table("failures").merge(ours.astype(dict.fromkeys(labels, str))), rounding=0.5)

@@ -1,0 +1,121 @@
+"""The comparison with the paper, as tables."""
+
+import pandas as pd
+
+from simstudy.paper.comparison import Comparison
+from simstudy.paper.layout import LABELS
+from simstudy.report.table import MISSING, Table, fixed
+from simstudy.study.measures import MEASURES
+
+RULE = (
+    "A number agrees when |ours − printed|, less the printed rounding, is under 3 sd. "
+    "The sd is that of the difference between our study and another like the paper's."
+)
+HEAVY_TAILS = (
+    "Heavy-tailed: Bias, RMSE, ESD and RE of the ATC in Model 5a, and in Model 1 with the wrong outcome model. "
+    "They rest on a few extreme replicates, so the rule is unreliable there."
+)
+
+
+def headline(comparison: Comparison) -> str:
+    cells = comparison.cells[comparison.cells["verdict"] != "none"]
+    if cells.empty:
+        return " ".join(comparison.caveats) or "The paper prints no simulation table for these scenarios."
+    heavy = cells["kind"] == "heavy_tailed"
+    agree, misprints = cells["verdict"] == "agrees", (cells["kind"] == "misprint") & (cells["verdict"] == "differs")
+    text = f"{agree[~heavy].sum():,} of {(~heavy).sum():,} printed numbers agree ({agree[~heavy].mean():.1%})."
+    if misprints.any():
+        text += f" Of the {(~agree[~heavy]).sum()} that differ, {misprints.sum()} are misprints."
+    if heavy.any():
+        text += f" Counted apart, {agree[heavy].sum()} of {heavy.sum()} heavy-tailed numbers agree."
+    return " ".join([text, *comparison.caveats])
+
+
+def agreement_table(comparison: Comparison) -> Table:
+    def tally(cells: pd.DataFrame) -> str:
+        judged = cells[cells["verdict"] != "none"]
+        return f"{(judged['verdict'] == 'agrees').sum()} of {len(judged)}" if len(judged) else MISSING
+
+    shown = pd.DataFrame(
+        [
+            (model, effect, tally(cells.query("kind != 'heavy_tailed'")), tally(cells.query("kind == 'heavy_tailed'")))
+            for (model, effect), cells in comparison.cells.groupby(["model", "effect"])
+        ],
+        columns=["Model", "Effect", "Agree", "Heavy-tailed"],
+    )
+    notes = [headline(comparison), RULE, HEAVY_TAILS]
+    return Table.of("Agreement with the paper's simulation tables", shown, comparison.cells, 2, notes)
+
+
+def _beside(table: pd.DataFrame, labels: dict[str, pd.Series], decimals: int | pd.Series = 2) -> pd.DataFrame:
+    places = pd.Series(decimals, table.index)
+    verdict = table["verdict"].replace("none", MISSING)
+    if "kind" in table:
+        verdict = verdict.mask(table["kind"] == "misprint", "misprint")
+    return pd.DataFrame(
+        {
+            **labels,
+            "Printed": list(map(fixed, table["printed"], places)),
+            "Ours": list(map(fixed, table["ours"], places + 1)),
+            "sd": list(map(fixed, table["sd"], places + 1)),
+            "Verdict": verdict,
+        },
+        index=table.index,
+    )
+
+
+def cells_table(title: str, cells: pd.DataFrame) -> Table:
+    labels = {
+        "Model": cells["model"] + " " + cells["effect"],
+        "Correct": cells["correct"],
+        "Cell": cells["estimand"] + " " + cells["method"].map(LABELS) + " " + cells["measure"].map(lambda name: MEASURES[name].heading),
+    }
+    return Table.of(title, _beside(cells, labels), cells, labels=3)
+
+
+def misses(comparison: Comparison, heavy_tailed: bool) -> Table | None:
+    cells = comparison.cells
+    cells = cells[(cells["verdict"] == "differs") & ((cells["kind"] == "heavy_tailed") == heavy_tailed)]
+    title = "Heavy-tailed numbers that differ" if heavy_tailed else "Numbers that differ"
+    return cells_table(title, cells) if len(cells) else None
+
+
+def truth_table(comparison: Comparison) -> Table:
+    table = comparison.truth
+    labels = {"Model": table["model"], "Quantity": table["quantity"].replace("p_treated", "P(Z=1)")}
+    shown = _beside(table, labels, 2 + 2 * (table["quantity"] == "p_treated"))
+    note = "Ours are exact, by quadrature. The paper's come from a million draws, whose Monte Carlo SE is the sd."
+    return Table.of("True values under the heterogeneous effect", shown, table, 2, [note])
+
+
+def ess_table(comparison: Comparison) -> Table:
+    table = comparison.ess
+    arm = table["arm"].map({0: "control", 1: "treated"})
+    shown = _beside(table, {"Model": table["model"], "Estimand": table["estimand"], "Arm": arm})
+    note = "Means over the replicates, with the right propensity model. An arm that is not reweighted keeps its size."
+    return Table.of("Effective sample sizes", shown, table, 3, [note])
+
+
+def failures_table(comparison: Comparison) -> Table:
+    table = comparison.failures
+    size = table["model"].map({"5a": "100", "5b": "50"})
+    shown = _beside(table, {"N": size, "Estimand": table["estimand"], "Correct": table["correct"]}, 0)
+    known = {"model", "estimand", "correct", "printed", "ours", "sd", "verdict"}
+    causes = sorted(name for name in table if name not in known and table[name].any())
+    key = {f"({chr(ord('a') + index)})": cause for index, cause in enumerate(causes)}
+    shown = shown.assign(**{letter: table[cause].map("{:g}".format) for letter, cause in key.items()})
+    notes = [f"Ours by cause: {'; '.join(f'{letter} {cause}' for letter, cause in key.items())}."] if key else []
+    return Table.of("Unobtainable sandwich variances in 2000 replicates", shown, table, 3, notes)
+
+
+def all_tables(comparison: Comparison) -> dict[str, Table]:
+    """By file name, without those that are empty."""
+    tables = {
+        "comparison": agreement_table(comparison),
+        "misses": misses(comparison, heavy_tailed=False),
+        "misses_heavy_tailed": misses(comparison, heavy_tailed=True),
+        "truth": truth_table(comparison),
+        "ess": ess_table(comparison),
+        "failures": failures_table(comparison),
+    }
+    return {name: table for name, table in tables.items() if table is not None and len(table.data)}

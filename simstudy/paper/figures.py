@@ -1,0 +1,87 @@
+"""The paper's propensity score figures, and two that set its numbers beside ours."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from simstudy.fitting.design import Design
+from simstudy.fitting.logistic import fit_logistic
+from simstudy.paper.layout import LABELS, SHORT_NAMES, is_published
+from simstudy.report.diagnostic_plots import overlap_plot
+from simstudy.report.study_plots import Z_95
+from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, styled
+from simstudy.report.summary_tables import EFFECTS, PANELS
+from simstudy.study.designs import design_matrix
+from simstudy.study.measures import MEASURES, PAPER_MEASURES
+from simstudy.study.plan import Case
+from simstudy.study.replicate import draw_sample
+
+
+def propensity_figure(panels: Mapping[str, tuple[Case, int]]) -> Figure:
+    """From a case and a replicate for each title, with the right propensity model."""
+    scores = {}
+    for title, (case, replicate) in panels.items():
+        data = draw_sample(case, replicate)
+        design = Design.standardized(design_matrix(case.settings["working"]["propensity"]["right"], data))
+        z = data["Z"].astype(float)
+        scores[f"{title}\n{z.sum():.0f} of {len(z)} treated"] = fit_logistic(design, z, np.ones((1, len(z)))).probability[0], z
+    return overlap_plot(scores)
+
+
+@styled
+def coverage_figure(summary: pd.DataFrame) -> Figure:
+    """One model: each method's coverage as published and by the formulas."""
+    effects = summary.groupby("effect")
+    figure, axes = grid(len(effects), len(PANELS), (10, 0.6 + 2.7 * len(effects)), sharey=True, sharex="col")
+    names = [f"{estimand} {short}" for estimand in ("ATT", "ATC") for short in SHORT_NAMES.values()]
+    position = {name: -index - 0.5 * (index >= len(SHORT_NAMES)) for index, name in enumerate(names)}
+    for line, (effect, rows) in zip(axes, effects, strict=True):
+        for axis, (correct, heading) in zip(line, PANELS.items(), strict=True):
+            panel = rows[rows["correct"] == correct]
+            for published, points in panel.groupby(is_published(panel)):
+                y = (points["estimand"] + " " + points["method"].map(LABELS)).map(position) + 0.36 * published - 0.18
+                style = {"fmt": "os"[published], "color": COLOURS[published], "markersize": 3.5, "linewidth": 1}
+                label = "As published" if published else "By the formulas"
+                axis.errorbar(points["cp"], y, xerr=Z_95 * points["cp_mcse"], label=label, **style)
+            axis.axvline(rows["level"].iloc[0], **GUIDE)
+            axis.set_title(heading)
+        line[0].set_yticks(list(position.values()), names)
+        line[0].set_ylabel(EFFECTS[str(effect)].capitalize())
+    for axis in axes[-1]:
+        axis.set_xlabel("Coverage")
+    legend_below(figure, list(axes.flat))
+    return figure
+
+
+@styled
+def agreement_figure(cells: pd.DataFrame) -> Figure:
+    """Every printed number against ours."""
+    figure, axes = grid(2, 3, (9, 6.2))
+    heavy, differs = cells["kind"] == "heavy_tailed", cells["verdict"] == "differs"
+    misprint = cells["kind"] == "misprint"
+    kinds = {
+        "Agrees" if (cells["verdict"] != "none").any() else "No verdict": (~heavy & ~differs & ~misprint, COLOURS[0], "."),
+        "Heavy-tailed, counted apart": (heavy, "#999999", "."),
+        "Differs": (~heavy & differs & ~misprint, COLOURS[1], "x"),
+        "Misprint": (misprint, "black", "+"),
+    }
+    for axis, measure in zip(axes.flat, PAPER_MEASURES, strict=True):
+        for label, (chosen, colour, marker) in kinds.items():
+            if len(points := cells[chosen & (cells["measure"] == measure)]):
+                axis.plot(points["printed"], points["ours"], marker, color=colour, label=label, markersize=5)
+        if measure != "cp":
+            scale = {"value": "symlog", "linthresh": 1} if measure == "bias" else {"value": "log"}
+            axis.set_xscale(**scale)
+            axis.set_yscale(**scale)
+            for direction in (axis.xaxis, axis.yaxis):
+                direction.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                direction.set_minor_formatter(NullFormatter())
+        both = cells.loc[cells["measure"] == measure, ["printed", "ours"]].to_numpy()
+        ends = np.linspace(np.nanmin(both), np.nanmax(both), 2)
+        axis.plot(ends, ends, **GUIDE)
+        axis.set(title=MEASURES[measure].heading, xlabel="Printed", ylabel="simstudy")
+    legend_below(figure, list(axes.flat))
+    return figure

@@ -1,0 +1,50 @@
+"""`run`, `load` and `summarize`, for use from Python."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.errors import InputError
+from simstudy.study.compose import default_out
+from simstudy.study.config import configure
+from simstudy.study.results import read_folder
+from simstudy.study.runner import run_study
+from simstudy.study.summary import chosen_measures, summarize_rows
+
+Folder = str | os.PathLike[str] | None
+
+
+def run(*, measures: Any = None, **keys: Any) -> pd.DataFrame:
+    """Simulate, store every replicate in `out`, and return the summary.
+
+    Takes the keys of `simstudy run`. A list sweeps a key, and a dict sets nested ones:
+
+        simstudy.run(model=2, effect="het", N=[200, 500], process={"noise_sd": 1})
+    """
+    extra = chosen_measures(measures)
+    return run_study(configure(keys)).summary(extra)
+
+
+def load(out: Folder = None, *, superseded: bool = False, **filters: Any) -> pd.DataFrame:
+    """The rows stored in `out`, one for each replicate, scenario and method.
+
+    Any setting filters them, as in `model=2`, and `M=` keeps the first M replicates. `superseded=True` adds
+    the rows of settings that have since been run with changed code.
+    """
+    return read_folder(stored_folder(out), filters, superseded).rows
+
+
+def summarize(out: Folder | pd.DataFrame = None, *, measures: Any = None, **filters: Any) -> pd.DataFrame:
+    """The summary of the rows stored in `out`, or of rows from `load`. Filters are those of `load`."""
+    extra = chosen_measures(measures)
+    if not isinstance(out, pd.DataFrame):
+        return summarize_rows(load(out, **filters), extra)
+    if filters:
+        raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
+    return summarize_rows(out, extra)
+
+
+def stored_folder(out: Folder) -> Path:
+    return Path(default_out() if out is None else out).expanduser()
