@@ -30,11 +30,17 @@ def main(keys: dict[str, str]) -> None:
     routes = values.choices("route", keys.pop("route", "both"), (*ROUTES, "both"))
     draws = values.whole_number("draws", keys.pop("draws", superpopulation.DRAWS), least=100, most=10**7)
     cases = configure(keys).cases
-    labels = ["model", "effect", *(name for name in varied_settings(cases) if name.startswith(("process", "seed")))]
+    labels = [
+        "model",
+        "effect",
+        *(name for name in varied_settings(cases) if name.startswith(("process", "seed"))),
+    ]
     records = []
     for case in cases:
         truths = []
-        if routes != ["superpopulation"] and (exact := superpopulation.exact(plugins.build_process(case.process))):
+        if routes != ["superpopulation"] and (
+            exact := superpopulation.exact(plugins.build_process(case.process))
+        ):
             truths.append(exact)
         if routes != ["exact"]:
             truths.append(superpopulation_truth(case, draws))
@@ -55,6 +61,14 @@ def _table(tidy: pd.DataFrame, labels: list[str], draws: int) -> Table:
         route = "exact" if row["route"] == "exact" else f"{draws:,} draws"
         lines.append([*(row[name] for name in labels), route, *(f"{row[name]:.6f}" for name in quantities)])
         if row["route"] != "exact":
-            lines.append([*[""] * len(labels), "Monte Carlo SE", *(f"{row[f'{name}_mcse']:.6f}" for name in quantities)])
-    shown = pd.DataFrame(lines, columns=[*labels, "route", *quantities]).rename(columns={"p_treated": "P(Z=1)"})
+            lines.append(
+                [
+                    *[""] * len(labels),
+                    "Monte Carlo SE",
+                    *(f"{row[f'{name}_mcse']:.6f}" for name in quantities),
+                ]
+            )
+    shown = pd.DataFrame(lines, columns=[*labels, "route", *quantities]).rename(
+        columns={"p_treated": "P(Z=1)"}
+    )
     return Table.of("True values", shown, tidy, labels=len(labels) + 1)

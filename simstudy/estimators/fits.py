@@ -6,12 +6,14 @@ import numpy as np
 
 from simstudy.estimators.outcome_models import LinearOutcome, LogisticOutcome, OutcomeModel
 from simstudy.estimators.problem import Arms, Outcome, Problem
-from simstudy.estimators.weights import Weights
+from simstudy.estimators.weights import Weights, term_table
 from simstudy.fitting.arrays import Array, memoized
 from simstudy.fitting.calibration import CalibrationFit, calibrate
 from simstudy.fitting.design import Design
-from simstudy.fitting.logistic import LogisticFit, bounded_exp, fit_logistic
+from simstudy.fitting.logistic import LogisticFit, fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
+from simstudy.fitting.odds import counted_odds
+from simstudy.fitting.term_table import TermTable
 
 
 class Weighting(NamedTuple):
@@ -30,18 +32,28 @@ class Weighting(NamedTuple):
 class Fits:
     """Fits to the whole sample or, from `resampled`, to each row of a B×n matrix of counts."""
 
-    def __init__(self, arms: Arms, counts: Array | None = None, full: "Fits | None" = None) -> None:
-        self.arms = arms
-        self.counts = np.ones((1, arms.n)) if counts is None else counts
-        self._full = full
+    def __init__(self, arms: Arms) -> None:
+        self.arms, self.counts = arms, np.ones((1, arms.n))
+        self._full: Fits | None = None
+        self._problems: tuple[Problem, ...] = ()
 
-    def resampled(self, counts: Array) -> "Fits":
-        return Fits(self.arms, counts, full=self)
+    def resampled(self, counts: Array, problems: tuple[Problem, ...]) -> "Fits":
+        """Naming the `problems` to come lets their sums be taken together."""
+        fits = Fits(self.arms)
+        fits.counts, fits._full, fits._problems = counts, self, problems
+        return fits
+
+    def _table(self, arm: int | None, for_regression: bool) -> TermTable | None:
+        return self._full._table_for(self._problems, arm, for_regression) if self._full else None
+
+    @memoized
+    def _table_for(self, problems: tuple[Problem, ...], arm: int | None, for_regression: bool) -> TermTable:
+        return term_table(problems, self.arms.rows(arm), for_regression)
 
     @memoized
     def unweighted(self, arm: int | None) -> Weights:
         rows = self.arms.rows(arm)
-        return Weights(rows, self.counts[:, rows])
+        return Weights(rows, np.ascontiguousarray(self.counts[:, rows]), self._table(arm, arm is not None))
 
     @memoized
     def propensity(self, design: Design) -> LogisticFit:
@@ -62,14 +74,19 @@ class Fits:
     @memoized
     def reweighted(self, weighting: Weighting) -> Weights:
         """The odds of the other arm, e/(1−e) or (1−e)/e; one more, 1/(1−e) or 1/e, for the whole sample."""
-        rows = self.arms.rows(weighting.arm)
+        arm = self.unweighted(weighting.arm)
         fit, sign = self.odds_model(weighting)
-        unit = bounded_exp((sign * fit.coef) @ weighting.design.matrix[rows].T)
-        if weighting.to_whole_sample:
-            unit += 1
-        if weighting.calibrated:
-            unit[~fit.converged] = np.nan
-        return Weights(rows, self.counts[:, rows] * unit, unit)
+        coef, design = sign * fit.coef, weighting.design.rows(arm.rows)
+
+        def weigh(resamples: slice) -> Array:
+            values = counted_odds(coef[resamples], design, arm.counts[resamples])
+            if weighting.to_whole_sample:
+                values += arm.counts[resamples]
+            if weighting.calibrated:
+                values[~fit.converged[resamples]] = np.nan
+            return values
+
+        return Weights(arm.rows, arm.counts, self._table(weighting.arm, False), weigh)
 
     def outcome_model(self, problem: Problem, arm: int) -> OutcomeModel:
         weighting = Weighting.of(problem, arm) if problem.estimator.weighted_regression else None
@@ -87,5 +104,5 @@ class Fits:
         else:
             full = self._full._outcome_model(design, outcome, arm, weighting)
             assert isinstance(full, LogisticOutcome)
-            fit = refit_logistic(full.fit, np.ascontiguousarray(weights.values))
+            fit = refit_logistic(full.fit, weights.values)
         return LogisticOutcome(design, fit, weights)

@@ -15,7 +15,7 @@ class LinearOutcome:
         self.design, self.weights = design, weights
         self.information = weights.normal_equations(design)
         self.kept = self.information.kept
-        self.coef = self.information.regress(outcome.y[weights.rows])
+        self.coef = weights.regress(design, outcome)
 
     def predict(self, rows: slice) -> Array:
         return self.coef @ self.design.matrix[rows].T

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from simstudy.estimators.problem import Failure, Outcome, PooledDesign
-from simstudy.fitting.arrays import Array, kernel, vector_exp
-from simstudy.fitting.linear import NormalEquations
+from simstudy.fitting.arrays import Array
+from simstudy.fitting.compiled import kernel, vector_exp, wide_vectors
+from simstudy.fitting.linear import least_squares
 from simstudy.fitting.logistic import expit, fit_logistic
 
 Q_BOUND = 0.0005
@@ -30,7 +31,7 @@ def initial_predictions(design: PooledDesign, outcome: Outcome, fold: Array) -> 
     if outcome.binary:
         coef = fit_logistic(design.observed, y, training).coef
     else:
-        coef = NormalEquations(design.observed, training).regress(y)
+        coef, _ = least_squares(design.observed, y, training)
     linear = np.array([np.vecdot(matrix, coef[fold]) for matrix in design.in_arm])
     return expit(linear) if outcome.binary else linear
 
@@ -61,6 +62,7 @@ def _estimate_and_curve(z: Array, y: Array, state: Array) -> tuple[float, Array]
 @kernel
 def _descend(z: Array, y: Array, logits: Array, limits: Array, epsilon: float) -> Array:
     """Step the logits of (Q₀, Q₁, g) while the loss falls. Returns (Q₀, Q₁, g) from before the last step."""
+    wide_vectors()
     n = len(z)
     state, previous = np.empty((3, n)), np.empty((3, n))
     likelihood = np.ones(-(-n // 32) * 32)

@@ -48,8 +48,8 @@ class CalibrationFit:
 
 def calibrate(design: Design, rows: slice, other: slice, counts: Array) -> CalibrationFit:
     """Solve Σ_rows exp(x′β)·x = Σ_other x by damped Newton steps on Σ_rows exp(x′β) − Σ_other x′β."""
-    arm, arm_counts = design.rows(rows), counts[:, rows]
-    goal = counts[:, other] @ design.matrix[other]
+    arm, arm_counts = design.rows(rows), counts[:, rows].astype(float)
+    goal = counts[:, other].astype(float) @ design.matrix[other]
     size, arm_size = goal[:, 0], arm_counts.sum(axis=1)
     kept = NormalEquations(arm, arm_counts).kept
     coef = np.zeros(goal.shape)

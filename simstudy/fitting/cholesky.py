@@ -6,7 +6,8 @@ vectorize. A factor stores the reciprocals of its diagonal, with zero for a drop
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array, kernel
+from simstudy.fitting.arrays import Array
+from simstudy.fitting.compiled import kernel
 
 
 @kernel
@@ -66,22 +67,20 @@ def kept_columns(factors: Array, p: int) -> Array:
 
 
 @kernel
-def refactorize_by_qr(
-    factors: Array, chosen: Array, matrix: Array, weights: Array, allowed: Array, tolerance: float
-) -> None:
-    """Redo the `chosen` factors from the rows, by Gram–Schmidt, which keeps twice the digits.
+def by_qr(columns: Array, weights: Array, allowed: Array, tolerance: float) -> Array:
+    """The factor of X′WX for each row of `weights`, by Gram–Schmidt on X, which keeps twice the digits.
 
     A column is dropped if it is not `allowed`, or if earlier columns leave under `tolerance` of its norm.
     """
-    n, p = matrix.shape
-    basis = np.empty((p, n))
-    for b in chosen:
+    p, n = columns.shape
+    factors, basis = np.empty((p * (p + 1) // 2, len(weights))), np.empty((p, n))
+    for b in range(len(weights)):
         used = 0
         for row in range(n):
             if weights[b, row] > 0:
                 root = np.sqrt(weights[b, row])
                 for i in range(p):
-                    basis[i, used] = root * matrix[row, i]
+                    basis[i, used] = root * columns[i, row]
                 used += 1
         for i in range(p):
             column = basis[i]
@@ -98,6 +97,7 @@ def refactorize_by_qr(
             factors[i * (i + 3) // 2, b] = reciprocal
             for row in range(used):
                 column[row] *= reciprocal
+    return factors
 
 
 @kernel

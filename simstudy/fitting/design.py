@@ -1,6 +1,6 @@
 """A design matrix, and its weighted Gram matrices for a batch of resamples."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from simstudy.fitting.arrays import Array, memoized
 
 MAX_PAIR_TABLE = 2**24  # numbers; 128 MB
 MIN_BATCH_FOR_PAIR_TABLE = 8
+_lower_triangle = cache(np.tril_indices)
 
 
 class Design:
@@ -28,30 +29,32 @@ class Design:
     def _rows(self, start: int, stop: int) -> "Design":
         return Design(self.matrix[start:stop])
 
+    @cached_property
+    def columns(self) -> Array:
+        """p×n, for compiled loops."""
+        return np.ascontiguousarray(self.matrix.T)
+
     @property
     def has_room_for_pairs(self) -> bool:
         return self.n * self.p * (self.p + 1) // 2 <= MAX_PAIR_TABLE
 
     @cached_property
     def pairs(self) -> Array:
-        return pair_products(self.matrix)
+        """The product of every pair of columns, in the order of a packed lower triangle."""
+        return np.concatenate(
+            [self.columns[: index + 1] * column for index, column in enumerate(self.columns)]
+        )
 
     def gram(self, weights: Array) -> Array:
         """X′WX for each row of `weights` (B×n), as packed lower triangles, one a column."""
         if len(weights) >= MIN_BATCH_FOR_PAIR_TABLE and self.has_room_for_pairs:
             return self.pairs @ weights.T
-        lower = np.tri(self.p, dtype=bool)
-        packed = np.empty((lower.sum(), len(weights)))
+        lower = _lower_triangle(self.p)
+        packed = np.empty((len(lower[0]), len(weights)))
         for index, row_weights in enumerate(weights):
-            scaled = self.matrix * np.sqrt(row_weights)[:, None]
+            scaled = self.matrix * np.sqrt(row_weights, dtype=float)[:, None]
             packed[:, index] = (scaled.T @ scaled)[lower]
         return packed
-
-
-def pair_products(matrix: Array) -> Array:
-    """The product of every pair of columns, one a row, in the order of a packed lower triangle."""
-    columns = np.ascontiguousarray(matrix.T)
-    return np.concatenate([columns[: index + 1] * column for index, column in enumerate(columns)])
 
 
 def standardize(raw: Array, like: Array) -> Array:

@@ -20,7 +20,10 @@ NEWTON_STEP = Tolerance(rank=1e-11, pivot=1e-10)  # the next step mends a rough 
 
 
 class NormalEquations:
-    """X′WX, factorized, for each row of `weights` (B×n). `allowed` (B×p) bars columns known to be aliased."""
+    """X′WX, factorized, for each row of `weights` (B×n).
+
+    `allowed` (B×p) bars columns known to be aliased. `gram` is `design.gram(weights)`, if that is at hand.
+    """
 
     def __init__(
         self,
@@ -28,19 +31,21 @@ class NormalEquations:
         weights: Array,
         tolerance: Tolerance = LEAST_SQUARES,
         allowed: Array | None = None,
+        gram: Array | None = None,
     ) -> None:
-        self._matrix, self._weights = design.matrix, weights
-        self._factors = design.gram(weights)
-        if allowed is None:
-            allowed = np.ones((len(weights), design.p), dtype=bool)
-        elif not allowed.all():
+        self._matrix = design.matrix
+        self._factors = design.gram(weights) if gram is None else gram
+        if allowed is not None and not allowed.all():
             row, column = np.tril_indices(design.p)
             self._factors *= (allowed[:, row] & allowed[:, column]).T
-        self._ill_conditioned = np.flatnonzero(cholesky.factorize(self._factors, design.p) < tolerance.pivot)
-        if self._ill_conditioned.size:
-            matrix, weights, allowed = map(np.ascontiguousarray, (self._matrix, weights, allowed))
-            cholesky.refactorize_by_qr(
-                self._factors, self._ill_conditioned, matrix, weights, allowed, tolerance.rank
+        self._rough = np.flatnonzero(cholesky.factorize(self._factors, design.p) < tolerance.pivot)
+        if self._rough.size:
+            self._rough_weights = weights[self._rough].astype(float)
+            usable = (
+                np.ones((self._rough.size, design.p), dtype=bool) if allowed is None else allowed[self._rough]
+            )
+            self._factors[:, self._rough] = cholesky.by_qr(
+                design.columns, self._rough_weights, usable, tolerance.rank
             )
 
     @cached_property
@@ -51,11 +56,19 @@ class NormalEquations:
     def solve(self, right_sides: Array) -> Array:
         return cholesky.solve(self._factors, right_sides)
 
-    def regress(self, y: Array) -> Array:
-        """B×p coefficients, with zero for dropped columns."""
-        coef = self.solve(self._weights @ (self._matrix * y[:, None]))
-        if (rough := self._ill_conditioned).size:
+    def regress(self, y: Array, moments: Array) -> Array:
+        """B×p coefficients from the `moments` X′Wy, with zero for dropped columns."""
+        coef = self.solve(moments)
+        if self._rough.size:
             # One step of refinement makes the normal equations as accurate as a QR solution.
-            residual = self._weights[rough] * (y - coef[rough] @ self._matrix.T)
-            coef[rough] += cholesky.solve(self._factors.take(rough, axis=1), residual @ self._matrix)
+            residual = self._rough_weights * (y - coef[self._rough] @ self._matrix.T)
+            coef[self._rough] += cholesky.solve(
+                self._factors.take(self._rough, axis=1), residual @ self._matrix
+            )
         return coef
+
+
+def least_squares(design: Design, y: Array, weights: Array) -> tuple[Array, Array]:
+    """The coefficients, and which columns were kept; both B×p."""
+    equations = NormalEquations(design, weights)
+    return equations.regress(y, (weights * y) @ design.matrix), equations.kept

@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.fitting.arrays import Array
 from simstudy.fitting.design import Design
-from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
+from simstudy.fitting.linear import NEWTON_STEP, NormalEquations, least_squares
 
 MAX_ITERATIONS = 25
 MAX_LOGIT = -math.log(np.finfo(float).eps)  # keeps probabilities strictly between 0 and 1
@@ -57,10 +57,9 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
     Under separation there is no maximum: the fit stops where R's does, when the deviance settles or after
     25 iterations, and is marked as not converged.
     """
-    sign = 2.0 * y - 1
+    sign, counts = 2.0 * y - 1, counts.astype(float, copy=False)
     # R starts from probabilities 1/4 and 3/4, which makes the first iteration an unweighted regression.
-    first = NormalEquations(design, counts)
-    coef = np.ascontiguousarray(first.regress(sign * (math.log(3) + 4 / 3)))
+    coef, kept = least_squares(design, sign * (math.log(3) + 4 / 3), counts)
     converged = np.zeros(len(counts), dtype=bool)
 
     active = np.arange(len(counts))
@@ -74,7 +73,7 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
 
         likelihood = 1 / (1 + odds_against)
         miss = active_counts * odds_against * likelihood
-        information = NormalEquations(design, miss * likelihood, NEWTON_STEP, first.kept[active])
+        information = NormalEquations(design, miss * likelihood, NEWTON_STEP, kept[active])
         step = information.solve((miss * sign) @ design.matrix)
         step[separated] = 0
         coef[active] += step
@@ -85,4 +84,4 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
         active, deviance, step_size = active[moving], deviance[moving], step_size[moving]
         if not active.size:
             break
-    return LogisticFit(design, y, counts, coef, first.kept, converged)
+    return LogisticFit(design, y, counts, coef, kept, converged)

@@ -7,15 +7,17 @@ plain version that the tests hold this one to.
 import numpy as np
 
 from simstudy.fitting import cholesky
-from simstudy.fitting.arrays import Array, kernel, memoized, vector_exp
-from simstudy.fitting.design import pair_products
+from simstudy.fitting.arrays import Array, memoized
+from simstudy.fitting.compiled import MAX_UNROLLED, kernel, registers, unrolled, vector_exp, wide_vectors
 from simstudy.fitting.logistic import MAX_LOGIT, LogisticFit, fit_logistic
+from simstudy.fitting.term_table import chunks
 
 MAX_STEPS = 8
-MAX_ERROR = 1e-7  # bound on what is left after the last step, in units where a row's information is 1
+TILE_ROWS = 2048  # so that they stay in the cache while every resample passes over them
 MIN_PIVOT = 1e-3  # below this a float32 Hessian is not trusted
-TILE_ROWS = 1024
-TILE_SIZE = 2**15  # numbers in a tile, so that its work arrays stay in the cache
+# In units where a row's information is 1:
+CLOSE = 3e-5  # bound on the error at which float32 hands over to float64
+LAST_STEP = 1e-5  # the most that the float64 step may move; it leaves under a hundredth of that
 
 
 def refit_logistic(full: LogisticFit, counts: Array) -> LogisticFit:
@@ -24,7 +26,7 @@ def refit_logistic(full: LogisticFit, counts: Array) -> LogisticFit:
     solver = _warm_solver(full)
     if solver is None:
         return fit_logistic(design, y, counts)
-    coef, converged = solver.solve(counts)
+    coef, converged = solver.solve(np.ascontiguousarray(counts))
     kept = np.ones(coef.shape, dtype=bool)
     if (hard := np.flatnonzero(~converged)).size:
         careful = fit_logistic(design, y, counts[hard])
@@ -34,7 +36,7 @@ def refit_logistic(full: LogisticFit, counts: Array) -> LogisticFit:
 
 @memoized
 def _warm_solver(full: LogisticFit) -> "_WarmSolver | None":
-    if not (full.converged[0] and full.kept.all() and full.design.has_room_for_pairs):
+    if not (full.converged[0] and full.kept.all() and full.design.p <= MAX_UNROLLED):
         return None
     try:
         return _WarmSolver(full)
@@ -45,71 +47,95 @@ def _warm_solver(full: LogisticFit) -> "_WarmSolver | None":
 class _WarmSolver:
     """Newton's method in coordinates where the whole sample's information is n·I.
 
-    There every resample's Hessian is near the identity, so float32 is enough for it. Gradients, which
-    alone decide the solution, stay in float64.
+    There every resample's Hessian is near the identity, so float32 steps get within about 1e-7 of the
+    solution. A last step with a float64 gradient, which reuses the Hessian, finishes and confirms it.
     """
 
     def __init__(self, full: LogisticFit) -> None:
         raw, probability = full.design.matrix, full.probability[0]
-        self.total = full.counts.sum()
+        self.total, self.p = full.counts.sum(), full.design.p
         variance = full.counts[0] * probability * (1 - probability)
         root = np.linalg.cholesky((raw.T * variance) @ raw / self.total)
         self.unwhiten = np.linalg.inv(root)
-        matrix = raw @ self.unwhiten.T
         self.start = full.coef[0] @ root
-        self.scores = matrix * full.residual[0][:, None]
-        self.reach = np.abs(matrix).max(axis=0)
-        self.y = full.y.astype(float)
-        self.tiles = [
-            (start, rows, np.ascontiguousarray(rows.T), pair_products(rows.astype(np.float32)).T.copy())
-            for start in range(0, len(matrix), TILE_ROWS)
-            for rows in [matrix[start : start + TILE_ROWS]]
-        ]
+        columns = self.unwhiten @ raw.T
+        self.scores = (columns * full.residual[0]).T.astype(np.float32, order="C")
+        self.reach = np.abs(columns).max(axis=1)
+        self.double = np.vstack([columns, full.y])
+        self.single = self.double.astype(np.float32)
 
     def solve(self, counts: Array) -> tuple[Array, Array]:
         """The coefficients of each resample, and whether they converged."""
-        coef = self.start + counts @ self.scores / self.total  # a first step that needs no exp
-        converged = np.zeros(len(counts), dtype=bool)
-        active = np.arange(len(counts))
+        mean_scores = np.vstack([counts[part] @ self.scores for part in chunks(*counts.shape)]) / self.total
+        coef = self.start + mean_scores  # a first step that needs no exp
+        factors = np.zeros((self.p * (self.p + 1) // 2, len(counts)))
+        close = np.zeros(len(counts), dtype=bool)
+        active = everyone = np.arange(len(counts))
         for _ in range(MAX_STEPS):
-            gradient, hessian = self._derivatives(coef[active], counts, active)
-            trusted = cholesky.factorize(hessian, len(self.start)) > MIN_PIVOT
-            trusted &= cholesky.kept_columns(hessian, len(self.start)).all(axis=1)
+            hessian = np.zeros((len(factors), len(active)))
+            gradient = self._gradient(self.single, coef, counts, active, hessian)
+            trusted = cholesky.factorize(hessian, self.p) > MIN_PIVOT
             step = cholesky.solve(hessian, gradient)
             coef[active] += step
+            factors[:, active] = hessian
             # A Newton step leaves an error under half its length times the most that it moves any logit.
             error = np.sqrt(np.vecdot(step, step)) * (np.abs(step) @ self.reach) / 2
-            converged[active] = trusted & (error < MAX_ERROR)
-            active = active[trusted & (error >= MAX_ERROR)]
+            close[active] = trusted & (error < CLOSE)
+            active = active[trusted & (error >= CLOSE)]
             if not active.size:
                 break
-        return coef @ self.unwhiten, converged
+        step = cholesky.solve(factors, self._gradient(self.double, coef, counts, everyone, None))
+        return (coef + step) @ self.unwhiten, close & (np.vecdot(step, step) < LAST_STEP**2)
 
-    def _derivatives(self, coef: Array, counts: Array, active: Array) -> tuple[Array, Array]:
-        p = coef.shape[1]
-        gradient = np.zeros(coef.shape)
-        hessian = np.zeros((len(coef), p * (p + 1) // 2), dtype=np.float32)
-        for first_row, rows, columns, pairs in self.tiles:
-            batch = max(TILE_SIZE // len(rows), 2 * p)
-            for start in range(0, len(coef), batch):
-                part = slice(start, start + batch)
-                residual = coef[part] @ columns
-                variance = _residual_and_variance(residual, counts, active[part], self.y, first_row)
-                gradient[part] += residual @ rows
-                hessian[part] += variance @ pairs
-        return gradient, np.array(hessian.T, dtype=float, order="C")
+    def _gradient(
+        self, data: Array, coef: Array, counts: Array, chosen: Array, hessian: Array | None
+    ) -> Array:
+        gradient = np.zeros((len(chosen), self.p))
+        for start in range(0, data.shape[1], TILE_ROWS):
+            stop = min(start + TILE_ROWS, data.shape[1])
+            _add_derivatives(unrolled(self.p), data, start, stop, coef, counts, chosen, gradient, hessian)
+        return gradient
 
 
 @kernel
-def _residual_and_variance(logits: Array, counts: Array, resamples: Array, y: Array, first_row: int) -> Array:
-    """Overwrite `logits` with count·(y − μ) and return count·μ(1 − μ), in one pass."""
-    batch, n = logits.shape
-    variance = np.empty((batch, n), dtype=np.float32)
-    observed = y[first_row : first_row + n]
-    for b in range(batch):
-        count = counts[resamples[b], first_row : first_row + n]
-        for i in range(n):
-            mean = 1 / (1 + vector_exp(min(max(-logits[b, i], -MAX_LOGIT), MAX_LOGIT)))
-            logits[b, i] = count[i] * (observed[i] - mean)
-            variance[b, i] = count[i] * mean * (1 - mean)
-    return variance
+def _add_derivatives(
+    width: tuple[int, ...],
+    data: Array,
+    start: int,
+    stop: int,
+    coef: Array,
+    counts: Array,
+    chosen: Array,
+    gradient: Array,
+    hessian: Array | None,
+) -> None:
+    """One pass over some rows for each chosen resample, in the precision of `data`: the columns, then y."""
+    wide_vectors()
+    p, real = len(width), data.dtype.type
+    beta, score, information = registers(data), registers(data), registers(data)
+    for index, resample in enumerate(chosen):
+        for j in range(p):
+            beta[j], score[j] = coef[resample, j], 0
+        for entry in range(p * (p + 1) // 2):
+            information[entry] = 0
+
+        for i in range(np.uint64(start), np.uint64(stop)):
+            logit = real(0)
+            for j in range(p):
+                logit += beta[j] * data[j, i]
+            mean = real(1) / (real(1) + vector_exp(min(max(-logit, real(-MAX_LOGIT)), real(MAX_LOGIT))))
+            count = real(counts[resample, i])
+            for j in range(p):
+                score[j] += count * (data[p, i] - mean) * data[j, i]
+            if hessian is not None:
+                variance = count * mean * (real(1) - mean)
+                for j in range(p):
+                    for k in range(p):  # a fixed length, so that it unrolls
+                        if k <= j:
+                            information[j * (j + 1) // 2 + k] += variance * data[j, i] * data[k, i]
+
+        for j in range(p):
+            gradient[index, j] += score[j]
+        if hessian is not None:
+            for entry in range(p * (p + 1) // 2):
+                hessian[entry, index] += information[entry]

@@ -22,8 +22,13 @@ def headline(comparison: Comparison) -> str:
     if cells.empty:
         return " ".join(comparison.caveats) or "The paper prints no simulation table for these scenarios."
     heavy = cells["kind"] == "heavy_tailed"
-    agree, misprints = cells["verdict"] == "agrees", (cells["kind"] == "misprint") & (cells["verdict"] == "differs")
-    text = f"{agree[~heavy].sum():,} of {(~heavy).sum():,} printed numbers agree ({agree[~heavy].mean():.1%})."
+    agree, misprints = (
+        cells["verdict"] == "agrees",
+        (cells["kind"] == "misprint") & (cells["verdict"] == "differs"),
+    )
+    text = (
+        f"{agree[~heavy].sum():,} of {(~heavy).sum():,} printed numbers agree ({agree[~heavy].mean():.1%})."
+    )
     if misprints.any():
         text += f" Of the {(~agree[~heavy]).sum()} that differ, {misprints.sum()} are misprints."
     if heavy.any():
@@ -38,7 +43,12 @@ def agreement_table(comparison: Comparison) -> Table:
 
     shown = pd.DataFrame(
         [
-            (model, effect, tally(cells.query("kind != 'heavy_tailed'")), tally(cells.query("kind == 'heavy_tailed'")))
+            (
+                model,
+                effect,
+                tally(cells.query("kind != 'heavy_tailed'")),
+                tally(cells.query("kind == 'heavy_tailed'")),
+            )
             for (model, effect), cells in comparison.cells.groupby(["model", "effect"])
         ],
         columns=["Model", "Effect", "Agree", "Heavy-tailed"],
@@ -68,7 +78,11 @@ def cells_table(title: str, cells: pd.DataFrame) -> Table:
     labels = {
         "Model": cells["model"] + " " + cells["effect"],
         "Correct": cells["correct"],
-        "Cell": cells["estimand"] + " " + cells["method"].map(LABELS) + " " + cells["measure"].map(lambda name: MEASURES[name].heading),
+        "Cell": cells["estimand"]
+        + " "
+        + cells["method"].map(LABELS)
+        + " "
+        + cells["measure"].map(lambda name: MEASURES[name].heading),
     }
     return Table.of(title, _beside(cells, labels), cells, labels=3)
 
@@ -104,7 +118,9 @@ def failures_table(comparison: Comparison) -> Table:
     causes = sorted(name for name in table if name not in known and table[name].any())
     key = {f"({chr(ord('a') + index)})": cause for index, cause in enumerate(causes)}
     shown = shown.assign(**{letter: table[cause].map("{:g}".format) for letter, cause in key.items()})
-    notes = [f"Ours by cause: {'; '.join(f'{letter} {cause}' for letter, cause in key.items())}."] if key else []
+    notes = (
+        [f"Ours by cause: {'; '.join(f'{letter} {cause}' for letter, cause in key.items())}."] if key else []
+    )
     return Table.of("Unobtainable sandwich variances in 2000 replicates", shown, table, 3, notes)
 
 

@@ -27,7 +27,10 @@ def propensity_figure(panels: Mapping[str, tuple[Case, int]]) -> Figure:
         data = draw_sample(case, replicate)
         design = Design.standardized(design_matrix(case.settings["working"]["propensity"]["right"], data))
         z = data["Z"].astype(float)
-        scores[f"{title}\n{z.sum():.0f} of {len(z)} treated"] = fit_logistic(design, z, np.ones((1, len(z)))).probability[0], z
+        scores[f"{title}\n{z.sum():.0f} of {len(z)} treated"] = (
+            fit_logistic(design, z, np.ones((1, len(z)))).probability[0],
+            z,
+        )
     return overlap_plot(scores)
 
 
@@ -42,8 +45,17 @@ def coverage_figure(summary: pd.DataFrame) -> Figure:
         for axis, (correct, heading) in zip(line, PANELS.items(), strict=True):
             panel = rows[rows["correct"] == correct]
             for published, points in panel.groupby(is_published(panel)):
-                y = (points["estimand"] + " " + points["method"].map(LABELS)).map(position) + 0.36 * published - 0.18
-                style = {"fmt": "os"[published], "color": COLOURS[published], "markersize": 3.5, "linewidth": 1}
+                y = (
+                    (points["estimand"] + " " + points["method"].map(LABELS)).map(position)
+                    + 0.36 * published
+                    - 0.18
+                )
+                style = {
+                    "fmt": "os"[published],
+                    "color": COLOURS[published],
+                    "markersize": 3.5,
+                    "linewidth": 1,
+                }
                 label = "As published" if published else "By the formulas"
                 axis.errorbar(points["cp"], y, xerr=Z_95 * points["cp_mcse"], label=label, **style)
             axis.axvline(rows["level"].iloc[0], **GUIDE)
@@ -63,7 +75,11 @@ def agreement_figure(cells: pd.DataFrame) -> Figure:
     heavy, differs = cells["kind"] == "heavy_tailed", cells["verdict"] == "differs"
     misprint = cells["kind"] == "misprint"
     kinds = {
-        "Agrees" if (cells["verdict"] != "none").any() else "No verdict": (~heavy & ~differs & ~misprint, COLOURS[0], "."),
+        "Agrees" if (cells["verdict"] != "none").any() else "No verdict": (
+            ~heavy & ~differs & ~misprint,
+            COLOURS[0],
+            ".",
+        ),
         "Heavy-tailed, counted apart": (heavy, "#999999", "."),
         "Differs": (~heavy & differs & ~misprint, COLOURS[1], "x"),
         "Misprint": (misprint, "black", "+"),

@@ -27,15 +27,21 @@ def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {"model": list(printed.MODELS), "effect": list(printed.EFFECTS), **keys}
 
 
-def write_paper(results: Results, folder: Path, rhc_analysis: "rhc.RhcAnalysis | None") -> tuple[Path, Comparison]:
+def write_paper(
+    results: Results, folder: Path, rhc_analysis: "rhc.RhcAnalysis | None"
+) -> tuple[Path, Comparison]:
     summary, comparison = results.summary(), compare(results)
     first, M = summary.iloc[0], results.rows["replicate"].nunique()
     document = Document("Variance estimation for the ATT and ATC, reproduced", folder)
     tables = comparison_tables.all_tables(comparison)
 
-    document.section("Agreement with the paper", f"{INTRODUCTION} M={M}, R={first['R']}, seed={first['seed']}.")
+    document.section(
+        "Agreement with the paper", f"{INTRODUCTION} M={M}, R={first['R']}, seed={first['seed']}."
+    )
     if len(comparison.cells):
-        document.figure("agreement", figures.agreement_figure(comparison.cells), "Each printed number against ours.")
+        document.figure(
+            "agreement", figures.agreement_figure(comparison.cells), "Each printed number against ours."
+        )
     for name in ("comparison", "misses", "misses_heavy_tailed"):
         if name in tables:
             document.table(name, tables.pop(name))
@@ -64,12 +70,16 @@ def write_paper(results: Results, folder: Path, rhc_analysis: "rhc.RhcAnalysis |
 def _add_model(document: Document, model: str, summary: pd.DataFrame) -> None:
     document.section(f"Model {model}", layout.WHY.replace(" (docs/reproduction.md)", ""))
     used, total = summary["n"].min(), summary[["n", "n_failed", "n_excluded"]].sum(axis=1).max()
-    notes = [f"Replicates used: {used} of {total}, those in which every sandwich was obtainable."] * int(used < total)
+    notes = [f"Replicates used: {used} of {total}, those in which every sandwich was obtainable."] * int(
+        used < total
+    )
     title, published = f"Model {model}, N={summary['N'].iloc[0]}", layout.is_published(summary)
     caption = f"Model {model}: coverage of 95% intervals, as published and by the formulas. Bars are 95% Monte Carlo intervals."
     document.figure(f"coverage_model{model}", figures.coverage_figure(summary), caption)
     document.table(f"model{model}", layout.paper_table(f"{title}, as published", summary[published], notes))
-    document.table(f"model{model}_formulas", layout.paper_table(f"{title}, by the formulas", summary[~published], notes))
+    document.table(
+        f"model{model}_formulas", layout.paper_table(f"{title}, by the formulas", summary[~published], notes)
+    )
 
 
 def _add_propensity_figures(document: Document, results: Results) -> None:
@@ -80,10 +90,15 @@ def _add_propensity_figures(document: Document, results: Results) -> None:
             document.figure(f"propensity_{name}", figures.propensity_figure(panels), caption)
     if "5a" not in cases:
         return
-    rows = results.rows.query("model == '5a' and method == 'sandwich_published' and correct == 'both' and estimand == 'ATC'")
+    rows = results.rows.query(
+        "model == '5a' and method == 'sandwich_published' and correct == 'both' and estimand == 'ATC'"
+    )
     first = rows.groupby(rows["status"] != "ok")["replicate"].min()
     panels = {
-        f"ATC sandwich {'unobtainable' if failed else 'obtainable'} (replicate {replicate})": (cases["5a"], replicate)
+        f"ATC sandwich {'unobtainable' if failed else 'obtainable'} (replicate {replicate})": (
+            cases["5a"],
+            replicate,
+        )
         for failed, replicate in first.items()
     }
     caption = "Estimated propensity scores in Model 5a, in the first replicate of each kind."

@@ -14,14 +14,25 @@ BALANCE_THRESHOLD = 0.1
 
 
 @styled
-def overlap_plot(panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str] = ("Control", "Treated")) -> Figure:
+def overlap_plot(
+    panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str] = ("Control", "Treated")
+) -> Figure:
     """Mirrored histograms of the propensity score, from (score, treatment) for each panel's title."""
     figure, axes = grid(1, len(panels), (max(5.5, 3.3 * len(panels)), 3.3))
     for axis, (title, (score, z)) in zip(axes[0], panels.items(), strict=True):
         edges = np.linspace(0, 1, 41 if len(z) >= 300 else 21)
         for arm, sign in ((1, 1), (0, -1)):
             counts = np.histogram(score[z == arm], edges)[0]
-            axis.bar(edges[:-1], sign * counts, np.diff(edges), align="edge", color=COLOURS[arm], label=arms[arm], edgecolor="white", linewidth=0.3)
+            axis.bar(
+                edges[:-1],
+                sign * counts,
+                np.diff(edges),
+                align="edge",
+                color=COLOURS[arm],
+                label=arms[arm],
+                edgecolor="white",
+                linewidth=0.3,
+            )
         axis.axhline(0, color="black", linewidth=0.8)
         axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axis.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{abs(count):,.0f}"))
@@ -38,7 +49,11 @@ def love_plot(differences: pd.DataFrame) -> Figure:
     figure, axes = grid(1, 1, (7, 1.5 + 0.16 * len(size)))
     axis, rows = axes[0, 0], np.arange(len(size))
     for index, name in enumerate(size):
-        style = look(index - 1) if index else {"color": "#555555", "marker": "o", "markersize": 4, "fillstyle": "none"}
+        style = (
+            look(index - 1)
+            if index
+            else {"color": "#555555", "marker": "o", "markersize": 4, "fillstyle": "none"}
+        )
         axis.plot(size[name], rows, linestyle="none", label=name, clip_on=False, **style)
     axis.axvline(BALANCE_THRESHOLD, **GUIDE)
     axis.set_yticks(rows, [term if len(term) <= 45 else f"{term[:44]}…" for term in size.index], fontsize=8)

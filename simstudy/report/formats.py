@@ -50,14 +50,20 @@ def as_markdown(table: Table) -> str:
             headings[first] = f"{spanner}: {headings[first]}"
         rule = "|" + ":--|" * table.labels + "--:|" * (len(headings) - table.labels)
         parts += [f"*{escaped(band.caption)}*"] if band.caption else []
-        parts.append("\n".join([line(headings), rule, *(line(row) for group in band.groups for row in group)]))
+        parts.append(
+            "\n".join([line(headings), rule, *(line(row) for group in band.groups for row in group)])
+        )
     return "\n\n".join([*parts, *map(escaped, table.notes)]) + "\n"
 
 
 def _latex(text: str) -> str:
     escaped = text.translate(_LATEX)
     # pdflatex stops at a character outside the Latin alphabets, so those are written as code points.
-    return re.sub(r"[^\x20-\x7e\xa1-\u0125\u0139-\u013e\u0141-\u0148\u014c-\u017e]", lambda m: f"(U+{ord(m[0]):04X})", escaped)
+    return re.sub(
+        r"[^\x20-\x7e\xa1-\u0125\u0139-\u013e\u0141-\u0148\u014c-\u017e]",
+        lambda m: f"(U+{ord(m[0]):04X})",
+        escaped,
+    )
 
 
 def as_latex(table: Table) -> str:
@@ -96,4 +102,6 @@ def latex_document(table_files: Iterable[str]) -> str:
         r"\usepackage{booktabs,longtable}",
         r"\begin{document}",
     ]
-    return "\n".join([*preamble, *(rf"\input{{{name}}}\clearpage" for name in table_files), r"\end{document}", ""])
+    return "\n".join(
+        [*preamble, *(rf"\input{{{name}}}\clearpage" for name in table_files), r"\end{document}", ""]
+    )

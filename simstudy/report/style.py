@@ -33,5 +33,9 @@ def look(index: int) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4) -> None:
-    handles = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
-    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))
+    handles = {
+        label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles))
+    )

@@ -16,7 +16,11 @@ PANELS = {  # in the supplement's order
     "neither": "Neither model right",
     "or_only": "Only the outcome model right",
 }
-EFFECTS = {"const": "constant effect", "het": "heterogeneous effect", "const_text": "constant effect of the text"}
+EFFECTS = {
+    "const": "constant effect",
+    "het": "heterogeneous effect",
+    "const_text": "constant effect of the text",
+}
 
 
 def with_labels(summary: pd.DataFrame, varied: Sequence[str], names: Mapping[str, str] = {}) -> pd.DataFrame:
@@ -34,7 +38,9 @@ def with_labels(summary: pd.DataFrame, varied: Sequence[str], names: Mapping[str
     return summary.assign(label=[label(row) for row in summary.to_dict("records")])
 
 
-def bands(summary: pd.DataFrame, measures: Sequence[str], mcse: bool = False, caption: str = "") -> list[Band]:
+def bands(
+    summary: pd.DataFrame, measures: Sequence[str], mcse: bool = False, caption: str = ""
+) -> list[Band]:
     """Two specifications side by side in each band, from the labelled summary of one case."""
     # Two decimals, as in the paper, unless the outcome's scale would leave no digits to see.
     typical = summary["rmse"].median()
@@ -56,13 +62,19 @@ def bands(summary: pd.DataFrame, measures: Sequence[str], mcse: bool = False, ca
     for pair in (panels[start : start + 2] for start in range(0, len(panels), 2)):
         groups = [
             [
-                [estimand * (not index), label, *(c for p in pair for c in cells.get((p, estimand, label), blank))]
+                [
+                    estimand * (not index),
+                    label,
+                    *(c for p in pair for c in cells.get((p, estimand, label), blank)),
+                ]
                 for index, label in enumerate(rows["label"].unique())
             ]
             for estimand, rows in summary.groupby("estimand", sort=False)
         ]
         spanners = [PANELS[correct] for correct in pair]
-        result.append(Band(["", "Method", *headings * len(pair)], groups, spanners, "" if result else caption))
+        result.append(
+            Band(["", "Method", *headings * len(pair)], groups, spanners, "" if result else caption)
+        )
     return result
 
 
@@ -71,7 +83,9 @@ def case_name(summary: pd.DataFrame, varied: Sequence[str] = ()) -> str:
     first = summary.iloc[0]
     model = f"Model {first['model']}" if first["model"][:1].isdigit() else first["model"]
     effect = [] if first["effect"] == "default" else [EFFECTS.get(first["effect"], first["effect"])]
-    swept = [f"{name}={first[name]}" for name in varied if not name.startswith("method.") and pd.notna(first[name])]
+    swept = [
+        f"{name}={first[name]}" for name in varied if not name.startswith("method.") and pd.notna(first[name])
+    ]
     return ", ".join([model, *effect, *swept])
 
 
@@ -99,7 +113,11 @@ def notes(results: Results, summary: pd.DataFrame, measures: Sequence[str], mcse
         if mcse
         else f"The Monte Carlo SE of a CP is at most {fixed(summary['cp_mcse'].max(), 3)}; mcse=true shows them all."
     )
-    return [definitions(measures), f"Replicates used: {_span(summary['n'])}. {precision}", *_failures(results, summary)]
+    return [
+        definitions(measures),
+        f"Replicates used: {_span(summary['n'])}. {precision}",
+        *_failures(results, summary),
+    ]
 
 
 def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
@@ -128,7 +146,9 @@ def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def summary_table(results: Results, summary: pd.DataFrame, measures: Sequence[str] = (), mcse: bool = False) -> Table:
+def summary_table(
+    results: Results, summary: pd.DataFrame, measures: Sequence[str] = (), mcse: bool = False
+) -> Table:
     """For one case."""
     shown = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
     body = bands(with_labels(summary, results.varied), shown, mcse)

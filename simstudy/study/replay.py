@@ -47,7 +47,9 @@ def replay(out: Path, replicate: int, filters: Mapping[str, Any]) -> Replay:
         )
         task = tasks.Task({case: series}, range(replicate, replicate + 1))
         rows = tasks.compute(task)[case].to_pandas().assign(series=[entry.key for entry in entries])
-        frames.append(rows.assign(case=entries[0].case.key, stored=_against_stored(rows, entries, task.replicates)))
+        frames.append(
+            rows.assign(case=entries[0].case.key, stored=_against_stored(rows, entries, task.replicates))
+        )
         cases.append(case)
     return Replay(pd.concat(frames, ignore_index=True), cases, replicate)
 

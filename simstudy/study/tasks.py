@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from simstudy.fitting.arrays import Array
+from simstudy.fitting.arrays import Array, keep_freed_memory
 from simstudy.study import store
 from simstudy.study.plan import Case, Series
 from simstudy.study.replicate import Row, Work, run_replicate
@@ -68,6 +68,7 @@ def remaining(done: dict[Case, Array], replicates: range) -> list[Task]:
 
 
 def compute(task: Task) -> dict[Case, pa.Table]:
+    keep_freed_memory()
     # Set here because Snakemake's thread variables defeat joblib's limit, and n_jobs=1 bypasses it.
     with threadpool_limits(limits=1):
         replicates = [run_replicate(task.work, replicate) for replicate in task.replicates]

@@ -8,8 +8,10 @@ from simstudy.estimators.problem import Problem
 from simstudy.fitting.arrays import Array, memoized
 from simstudy.variance.bootstrap import resamples, tail_share, usable
 from simstudy.variance.inference import Context, Inference, uses_fits
-from simstudy.variance.resampling import on_resamples
+from simstudy.variance.resampling import MIN_BLOCK, on_resamples
 from simstudy.variance.sandwich import sandwich, variance
+
+BLOCK_SIZE = 2**16
 
 
 @uses_fits
@@ -30,4 +32,10 @@ def _draws_and_variances(context: Context) -> dict[Problem, Array]:
     def statistic(fits: Fits, problem: Problem) -> Array:
         return np.array([effect(fits, problem), variance(fits, problem)])
 
-    return on_resamples(context, resamples(context, stratified=False), statistic)
+    # The variances need several numbers for every count, so these blocks are cut to stay in the cache.
+    blocks = (
+        part
+        for counts in resamples(context, stratified=False)
+        for part in np.array_split(counts, min(-(-counts.size // BLOCK_SIZE), -(-len(counts) // MIN_BLOCK)))
+    )
+    return on_resamples(context, blocks, statistic)

@@ -3,6 +3,7 @@
 A method is `function(problem, context, **options) -> Inference`, and raises `Failure` if it has no answer.
 """
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from simstudy.estimators.effect import effect
 from simstudy.estimators.fits import Fits
 from simstudy.estimators.problem import Failure, Problem
 from simstudy.fitting.arrays import Function, memoized
+
+_normal_quantile = functools.cache(NormalDist().inv_cdf)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Inference:
 
     @classmethod
     def normal(cls, estimate: float, se: float, level: float, failed_resamples: int = 0) -> "Inference":
-        half_width = NormalDist().inv_cdf((1 + level) / 2) * se
+        half_width = _normal_quantile((1 + level) / 2) * se
         p_value = math.erfc(abs(estimate) / se / math.sqrt(2)) if se > 0 else math.nan
         return cls(estimate, se, estimate - half_width, estimate + half_width, p_value, failed_resamples)
 

@@ -29,7 +29,7 @@ def _leave_out_estimates(context: Context, groups: int) -> dict[Problem, Array]:
     def blocks() -> Iterator[Array]:
         first = 0
         for length in block_lengths(groups, n):
-            yield (group != np.arange(first, first + length)[:, None]).astype(float)
+            yield (group != np.arange(first, first + length)[:, None]).astype(np.uint8)
             first += length
 
     return on_resamples(context, blocks(), effect)

@@ -5,11 +5,13 @@ its term in the weighted means, plus its score in each working model times that 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from simstudy.estimators.fits import Fits, Weighting
 from simstudy.estimators.problem import Failure, Problem
+from simstudy.estimators.weights import Weights
 from simstudy.fitting.arrays import Array
 from simstudy.variance.inference import Context, Inference, uses_fits
 
@@ -23,11 +25,11 @@ def sandwich(problem: Problem, context: Context) -> Inference:
 
 def require_invertible_bread(fits: Fits, problem: Problem) -> None:
     for arm in problem.imputed_arms:
-        models = {}
+        models: dict[str, Any] = {}
         if problem.estimator.regresses:
             models["outcome"] = fits.outcome_model(problem, arm)
         if problem.estimator.reweights:
-            models["propensity"] = fits.odds_model(Weighting.of(problem, arm))[0]  # type: ignore[assignment]
+            models["propensity"] = fits.odds_model(Weighting.of(problem, arm))[0]
         for name, model in models.items():
             if not model.kept.all():
                 raise Failure(f"rank_deficient_{name}")
@@ -38,7 +40,7 @@ def require_invertible_bread(fits: Fits, problem: Problem) -> None:
 def variance(fits: Fits, problem: Problem) -> Array:
     """The sandwich variance in each resample."""
     phi = influence(fits, problem)
-    return np.vecdot(np.square(phi, out=phi), fits.counts)
+    return np.vecdot(np.square(phi, out=phi), fits.unweighted(None).values)
 
 
 def influence(fits: Fits, problem: Problem, known_propensity: bool = False) -> Array:
@@ -48,11 +50,18 @@ def influence(fits: Fits, problem: Problem, known_propensity: bool = False) -> A
     for arm in (0, 1):
         sign = 2 * arm - 1
         if arm == problem.target:
-            deviation = problem.outcome.y[target.rows] - target.mean_outcome(problem.outcome)[:, None]
-            phi[:, target.rows] += deviation * (sign / target.total)
+            y = problem.outcome.y[target.rows]
+            phi[:, target.rows] += _term_in_mean(y, target.mean_outcome(problem.outcome), target, sign)
         else:
             _add_imputed_mean(phi, sign, fits, problem, arm, known_propensity)
     return phi
+
+
+def _term_in_mean(terms: Array, mean: Array, weights: Weights, sign: int) -> Array:
+    """The derivative of a weighted mean in each row's weight."""
+    derivative = terms - mean[:, None]
+    derivative *= sign / weights.total
+    return derivative
 
 
 def _add_imputed_mean(
@@ -66,8 +75,7 @@ def _add_imputed_mean(
     if estimator.regresses:
         model = fits.outcome_model(problem, arm)
         residual = residual - model.predict(rows)
-        deviation = model.predict(target.rows) - model.mean(target)[:, None]
-        phi[:, target.rows] += deviation * (sign / target.total)
+        phi[:, target.rows] += _term_in_mean(model.predict(target.rows), model.mean(target), target, sign)
         gradient = model.mean_gradient(target) - (model.mean_gradient(weights) if weights else 0)
         # Per unit of a row's weight in the outcome model: its score, through the bread, times the gradient.
         via_outcome = model.information.solve(sign * gradient) @ model.design.matrix[rows].T
@@ -78,14 +86,14 @@ def _add_imputed_mean(
 
     if weights is None:
         return
-    per_weight = (residual - weights.mean(residual)[:, None]) * (sign / weights.total)
+    per_weight = _term_in_mean(residual, weights.mean(residual), weights, sign)
     phi[:, rows] += per_weight * weights.unit
     if known_propensity:
         return
     if estimator.weighted_regression:
         per_weight += via_outcome
     # A weight is the odds, or one more, and the odds change with the coefficients as odds·x.
-    per_weight *= weights.values - fits.counts[:, rows] if weighting.to_whole_sample else weights.values
+    per_weight *= weights.values - weights.counts if weighting.to_whole_sample else weights.values
     fit, orientation = fits.odds_model(weighting)
     gradient = orientation * (per_weight @ fit.design.matrix[rows])
     via_propensity = fit.information.solve(gradient) @ fit.design.matrix.T

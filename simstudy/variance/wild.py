@@ -9,12 +9,14 @@ import numpy as np
 from simstudy.estimators.fits import Weighting
 from simstudy.estimators.problem import ESTIMATORS, Problem
 from simstudy.fitting.arrays import Array, memoized
+from simstudy.fitting.term_table import TermTable, chunks
 from simstudy.variance.bootstrap import tail_share
 from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.resampling import random_words
 from simstudy.variance.sandwich import influence
 
 NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
-BLOCK_SIZE = 2**16  # multipliers in a block, which stays in the cache while every problem reads it
+_SIGNS_OF_BYTE = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
 
 Multiplier = Literal["rademacher", "exponential"]
 Scale = Literal["iqr", "second_moment"]
@@ -61,7 +63,6 @@ def _iqr(values: Array) -> float:
     return float(upper - lower)
 
 
-@memoized
 def influence_function(context: Context, problem: Problem) -> Array:
     """φ/n. For the doubly robust estimator it is the paper's efficient influence function.
 
@@ -86,17 +87,20 @@ def influence_function(context: Context, problem: Problem) -> Array:
 
 
 @memoized
+def _influence_table(context: Context) -> TermTable:
+    z = context.fits.arms.z
+    functions = {problem: influence_function(context, problem)[None] for problem in context.estimable()}
+    return TermTable({"arms": np.array([1 - z, z]), **functions})
+
+
+@memoized
 def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
-    arms, problems = context.fits.arms, context.estimable()
-    vectors = np.array([1 - arms.z, arms.z, *(influence_function(context, problem) for problem in problems)])
-    rng = context.stream(multiplier)
-    length = max(BLOCK_SIZE // arms.n, 4)
-    sums = np.empty((len(vectors), context.R, 1))
-    for start in range(0, context.R, length):
-        block = draw_multipliers(rng, multiplier, min(length, context.R - start), arms.n)
-        # One product for each vector, so that its rounding does not depend on which others are there.
-        np.matmul(block, vectors[:, :, None], out=sums[:, start : start + length])
-    return Perturbations(dict(zip(problems, sums[2:, :, 0], strict=True)), sums[:2, :, 0])
+    table, rng, n = _influence_table(context), context.stream(multiplier), context.fits.arms.n
+    sums = table.sums(
+        draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(context.R, n)
+    )
+    of_estimate = {problem: sums[table.positions[problem][0]] for problem in context.estimable()}
+    return Perturbations(of_estimate, sums[table.positions["arms"]])
 
 
 def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
@@ -105,13 +109,9 @@ def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples
     Exponential ones are centred because φ̂ does not sum to zero: the IQR would not mind, but the second
     moment and the bias correction would.
     """
-    size = resamples * n
     if multiplier == "rademacher":
-        bits = np.unpackbits(rng.bit_generator.random_raw(-(-size // 64)).view(np.uint8), count=size)
-        signs = bits.view(np.int8) * np.int8(2) - np.int8(1)
-        return signs.astype(float).reshape(resamples, n)
-    uniform = rng.bit_generator.random_raw(-(-size // 2)).view(np.uint32)[:size].astype(np.float32)
-    uniform += 0.5
-    uniform *= 2.0**-32
-    centred = np.subtract(-1, np.log(uniform, out=uniform), out=uniform)
-    return centred.astype(float).reshape(resamples, n)
+        random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
+        return _SIGNS_OF_BYTE.take(random_bytes, axis=0).reshape(resamples, -1)[:, :n]
+    uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
+    uniform *= 2.0**-31
+    return np.subtract(-1, np.log(uniform, out=uniform), out=uniform).astype(float)
