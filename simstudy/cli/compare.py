@@ -9,7 +9,7 @@ usage: simstudy compare [out=results/runs] [key=value ...]
 Any setting filters what is stored: model=2 seed=1
 """
 
-from simstudy import messages, values
+from simstudy import values
 from simstudy.cli.output import printer
 from simstudy.paper import comparison_tables
 from simstudy.paper.comparison import compare
@@ -18,12 +18,10 @@ from simstudy.study.results import read_folder
 
 
 def main(keys: dict[str, str]) -> None:
-    csv, show = keys.get("format") == "csv", printer(keys)
+    show = printer(keys)
     everything = values.choice("show", keys.pop("show", "misses"), ("misses", "all")) == "all"
     comparison = compare(read_folder(stored_folder(keys.pop("out", None)), keys))
     tables = list(comparison_tables.all_tables(comparison).values())[::-1]  # the verdict comes last
     if everything:
         tables.insert(0, comparison_tables.cells_table("Every simulation number", comparison.cells))
-    show(comparison.cells, tables)
-    if csv or comparison.cells.empty:
-        messages.note(comparison_tables.headline(comparison))
+    show(comparison.cells, tables, [comparison_tables.headline(comparison)])

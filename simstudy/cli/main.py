@@ -43,9 +43,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif command == "--version":
         print("simstudy", importlib.import_module("importlib.metadata").version("simstudy"))
     elif "=" in command:
-        raise InputError(
-            f"A command comes first, as in `simstudy run {command}`. Commands: {', '.join(COMMANDS)}."
-        )
+        raise InputError(f"A command comes first, as in `simstudy run {command}`. Commands: {', '.join(COMMANDS)}.")
     elif command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
     elif HELP_FLAGS.intersection(rest):
@@ -60,9 +58,7 @@ def parse_keys(arguments: Sequence[str]) -> dict[str, str]:
     last = ""
     for argument in arguments:
         key, equals, value = argument.partition("=")
-        if last and (
-            keys[last].count("[") > keys[last].count("]") or (keys[last].endswith(",") and not equals)
-        ):
+        if last and (keys[last].count("[") > keys[last].count("]") or (keys[last].endswith(",") and not equals)):
             keys[last] += f" {argument}"  # the shell split [a, b] at its space
         elif not equals or key.startswith("-"):
             raise InputError(
@@ -82,7 +78,5 @@ def _help(command: str) -> str:
 
 def _overview() -> str:
     lines = [f"  {command:<10} {_help(command).splitlines()[0]}" for command in COMMANDS]
-    example = (
-        "For example: simstudy run model=2 effect=het\n`simstudy COMMAND --help` lists a command's keys."
-    )
+    example = "For example: simstudy run model=2 effect=het\n`simstudy COMMAND --help` lists a command's keys."
     return "\n".join(["usage: simstudy COMMAND key=value ...", "", *lines, "", example])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from simstudy import values
+from simstudy import messages, values
 from simstudy.paper.layout import study_tables
 from simstudy.report.formats import as_csv
 from simstudy.report.table import Table
@@ -14,15 +14,18 @@ from simstudy.study.results import Results
 from simstudy.study.summary import chosen_measures
 
 
-def printer(keys: dict[str, str]) -> Callable[[pd.DataFrame, Iterable[Table]], None]:
+def printer(keys: dict[str, str]) -> Callable[..., None]:
     """Takes `format` out of `keys`, so that a bad one is refused before any work."""
     csv = values.choice("format", keys.pop("format", "table"), ("table", "csv")) == "csv"
 
-    def show(tidy: pd.DataFrame, tables: Iterable[Table]) -> None:
-        if csv:
-            sys.stdout.write(as_csv(tidy))
-        else:
+    def show(tidy: pd.DataFrame, tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
+        """`notes` are those of the tables' notes that a reader of the CSV must see too."""
+        if not csv:
             print_tables(tables)
+            return
+        sys.stdout.write(as_csv(tidy))
+        for note in notes:
+            messages.note(note)
 
     return show
 

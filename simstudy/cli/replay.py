@@ -38,26 +38,18 @@ def main(keys: dict[str, str]) -> None:
 
 def _table(rows: pd.DataFrame) -> Table:
     groups = [
-        [
-            [correct, r.estimand, r.label, fixed(r.estimate, 4), fixed(r.se, 4), r.status]
-            for r in group.itertuples()
-        ]
+        [[correct, r.estimand, r.label, fixed(r.estimate, 4), fixed(r.se, 4), r.status] for r in group.itertuples()]
         for correct, group in with_labels(rows, []).groupby("correct", sort=False)
     ]
     counts = rows["stored"].value_counts()
     notes = [f"{counts.get('same', 0)} of {len(rows)} rows equal the stored ones."]
     if "differs" in counts:
-        notes.append(
-            f"{counts['differs']} differ, so the code or a library has changed since they were stored."
-        )
+        notes.append(f"{counts['differs']} differ, so the code or a library has changed since they were stored.")
     if "absent" in counts:
         notes.append(f"{counts['absent']} are not stored.")
     notes += [
-        f"{row.method}: {row.message}"
-        for row in rows[rows["message"] != ""].drop_duplicates("method").itertuples()
+        f"{row.method}: {row.message}" for row in rows[rows["message"] != ""].drop_duplicates("method").itertuples()
     ]
     first = rows.iloc[0]
-    title = (
-        f"{case_name(rows, ['N', 'R', 'seed'])}: replicate {first['replicate']}, {first['n_treated']} treated"
-    )
+    title = f"{case_name(rows, ['N', 'R', 'seed'])}: replicate {first['replicate']}, {first['n_treated']} treated"
     return Table(title, [Band(["Correct", "", "Method", "Estimate", "SE", "Status"], groups)], rows, 3, notes)

@@ -12,17 +12,18 @@ M, R, seed and n_jobs are as for `run`. Stored replicates are not recomputed.
 
 from simstudy import messages, values
 from simstudy.files import writable_folder
-from simstudy.paper import comparison_tables, reproduction, rhc
+from simstudy.paper import comparison_tables, reproduction, rhc, rhc_data
+from simstudy.paper.study import KEYS, study_keys
 from simstudy.report.terminal import print_tables
 from simstudy.study.config import configure
 from simstudy.study.runner import run_study
 
 
 def main(keys: dict[str, str]) -> None:
-    values.reject_other_keys(keys, [*reproduction.STUDY_KEYS, "to", "data"])
-    data, to = keys.pop("data", None) or rhc.cached_file(), keys.pop("to", None)
-    study = configure(reproduction.study_keys(keys))
-    cohort = None if data is None else rhc.read_cohort(data)
+    values.reject_other_keys(keys, [*KEYS, "to", "data"])
+    data, to = keys.pop("data", None) or rhc_data.cached_file(), keys.pop("to", None)
+    study = configure(study_keys(keys))
+    cohort = None if data is None else rhc_data.read_cohort(data)
     writable_folder("out", study.out)
     folder = writable_folder("to", to or study.out / "paper")
 

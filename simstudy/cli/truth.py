@@ -38,9 +38,7 @@ def main(keys: dict[str, str]) -> None:
     records = []
     for case in cases:
         truths = []
-        if routes != ["superpopulation"] and (
-            exact := superpopulation.exact(plugins.build_process(case.process))
-        ):
+        if routes != ["superpopulation"] and (exact := superpopulation.exact(plugins.build_process(case.process))):
             truths.append(exact)
         if routes != ["exact"]:
             truths.append(superpopulation_truth(case, draws))
@@ -49,7 +47,7 @@ def main(keys: dict[str, str]) -> None:
         settings = {name: str(values.flatten(case.settings)[name]) for name in labels}
         for truth in truths:
             mcse = {f"{name}_mcse": value for name, value in truth.mcse.items()}
-            records.append(settings | {"route": truth.route} | truth.values | mcse)
+            records.append({**settings, "route": truth.route, **truth.values, **mcse})
     tidy = pd.DataFrame(records).drop_duplicates()
     show(tidy, [_table(tidy, labels, draws)])
 
@@ -68,7 +66,5 @@ def _table(tidy: pd.DataFrame, labels: list[str], draws: int) -> Table:
                     *(f"{row[f'{name}_mcse']:.6f}" for name in quantities),
                 ]
             )
-    shown = pd.DataFrame(lines, columns=[*labels, "route", *quantities]).rename(
-        columns={"p_treated": "P(Z=1)"}
-    )
+    shown = pd.DataFrame(lines, columns=[*labels, "route", *quantities]).rename(columns={"p_treated": "P(Z=1)"})
     return Table.of("True values", shown, tidy, labels=len(labels) + 1)

@@ -93,9 +93,7 @@ class Fits:
         return self._outcome_model(problem.outcome_design, problem.outcome, arm, weighting)
 
     @memoized
-    def _outcome_model(
-        self, design: Design, outcome: Outcome, arm: int, weighting: Weighting | None
-    ) -> OutcomeModel:
+    def _outcome_model(self, design: Design, outcome: Outcome, arm: int, weighting: Weighting | None) -> OutcomeModel:
         weights = self.unweighted(arm) if weighting is None else self.reweighted(weighting)
         if not outcome.binary:
             return LinearOutcome(design, outcome, weights)

@@ -94,9 +94,7 @@ class Weights:
     @memoized
     def normal_equations(self, design: Design) -> NormalEquations:
         gram = self._tabulated((design, design))
-        return NormalEquations(
-            design.rows(self.rows), self.values if self._reweighted else self.counts, gram=gram
-        )
+        return NormalEquations(design.rows(self.rows), self.values if self._reweighted else self.counts, gram=gram)
 
     def regress(self, design: Design, outcome: Outcome) -> Array:
         return self.normal_equations(design).regress(outcome.y[self.rows], self._sums((design, outcome)))

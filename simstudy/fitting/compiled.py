@@ -61,9 +61,7 @@ def wide_vectors(_typing: Any) -> Any:
 
 @_intrinsic
 def _power_of_two(_typing: Any, exponent: Any) -> Any:
-    integer, mantissa, bias = (
-        (ir.IntType(32), 23, 127) if exponent == types.float32 else (ir.IntType(64), 52, 1023)
-    )
+    integer, mantissa, bias = (ir.IntType(32), 23, 127) if exponent == types.float32 else (ir.IntType(64), 52, 1023)
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         biased = builder.add(builder.fptosi(arguments[0], integer), integer(bias))

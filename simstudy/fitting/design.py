@@ -41,9 +41,7 @@ class Design:
     @cached_property
     def pairs(self) -> Array:
         """The product of every pair of columns, in the order of a packed lower triangle."""
-        return np.concatenate(
-            [self.columns[: index + 1] * column for index, column in enumerate(self.columns)]
-        )
+        return np.concatenate([self.columns[: index + 1] * column for index, column in enumerate(self.columns)])
 
     def gram(self, weights: Array) -> Array:
         """X′WX for each row of `weights` (B×n), as packed lower triangles, one a column."""

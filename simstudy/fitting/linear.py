@@ -41,12 +41,8 @@ class NormalEquations:
         self._rough = np.flatnonzero(cholesky.factorize(self._factors, design.p) < tolerance.pivot)
         if self._rough.size:
             self._rough_weights = weights[self._rough].astype(float)
-            usable = (
-                np.ones((self._rough.size, design.p), dtype=bool) if allowed is None else allowed[self._rough]
-            )
-            self._factors[:, self._rough] = cholesky.by_qr(
-                design.columns, self._rough_weights, usable, tolerance.rank
-            )
+            usable = np.ones((self._rough.size, design.p), dtype=bool) if allowed is None else allowed[self._rough]
+            self._factors[:, self._rough] = cholesky.by_qr(design.columns, self._rough_weights, usable, tolerance.rank)
 
     @cached_property
     def kept(self) -> Array:
@@ -62,9 +58,7 @@ class NormalEquations:
         if self._rough.size:
             # One step of refinement makes the normal equations as accurate as a QR solution.
             residual = self._rough_weights * (y - coef[self._rough] @ self._matrix.T)
-            coef[self._rough] += cholesky.solve(
-                self._factors.take(self._rough, axis=1), residual @ self._matrix
-            )
+            coef[self._rough] += cholesky.solve(self._factors.take(self._rough, axis=1), residual @ self._matrix)
         return coef
 
 

@@ -87,9 +87,7 @@ class _WarmSolver:
         step = cholesky.solve(factors, self._gradient(self.double, coef, counts, everyone, None))
         return (coef + step) @ self.unwhiten, close & (np.vecdot(step, step) < LAST_STEP**2)
 
-    def _gradient(
-        self, data: Array, coef: Array, counts: Array, chosen: Array, hessian: Array | None
-    ) -> Array:
+    def _gradient(self, data: Array, coef: Array, counts: Array, chosen: Array, hessian: Array | None) -> Array:
         gradient = np.zeros((len(chosen), self.p))
         for start in range(0, data.shape[1], TILE_ROWS):
             stop = min(start + TILE_ROWS, data.shape[1])

@@ -1,6 +1,7 @@
 """Weighted sums of many per-row terms, for many resamples, in one pass over the weights."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def chunks(resamples: int, n: int) -> Iterator[slice]:
 class TermTable:
     """Holds named k×n arrays of terms. A term that several of them share is summed once."""
 
-    def __init__(self, terms: Mapping[Hashable, Array]) -> None:
+    def __init__(self, terms: Mapping[Any, Array]) -> None:
         distinct: dict[bytes, int] = {}
         self.positions = {
             name: np.array([distinct.setdefault(term.tobytes(), len(distinct)) for term in block])

@@ -48,9 +48,7 @@ def compare(results: Results) -> Comparison:
             "Run `simstudy reproduce`, or `simstudy run model=2 effect=het`."
         )
     if rows.duplicated([*SCENARIO, "replicate"]).any():
-        raise InputError(
-            "A _published method is stored with several options. Choose one with method.NAME.OPTION=."
-        )
+        raise InputError("A _published method is stored with several options. Choose one with method.NAME.OPTION=.")
     M = rows.groupby("series")["replicate"].transform("size")
     caveats = list(dict.fromkeys(departures.values()))
     if M.min() < MIN_REPLICATES:
@@ -124,9 +122,7 @@ def _cells(rows: pd.DataFrame) -> pd.DataFrame:
             sds = {name: draws.std(ddof=1) for name, draws in _resampled_measures(group, picks).items()}
         spreads += [(*scenario, name, sd * _inflation(len(group)), judged) for name, sd in sds.items()]
     spread = pd.DataFrame(spreads, columns=[*SCENARIO, "measure", "sd", "judged"])
-    return _judge(spread.merge(ours).merge(cells))[
-        [*SCENARIO, "measure", "printed", "ours", "sd", "verdict", "kind"]
-    ]
+    return _judge(spread.merge(ours).merge(cells))[[*SCENARIO, "measure", "printed", "ours", "sd", "verdict", "kind"]]
 
 
 def _truth(rows: pd.DataFrame, results: Results, cases: dict[str, Case]) -> pd.DataFrame:
@@ -134,15 +130,11 @@ def _truth(rows: pd.DataFrame, results: Results, cases: dict[str, Case]) -> pd.D
     records = []
     for first in rows[rows["effect"] == "het"].drop_duplicates("case").itertuples():
         exact, drawn = results.entries[first.series].request.truth, superpopulation_truth(cases[first.case])
-        records += [
-            (first.model, name, value, drawn.mcse[name], first.judged) for name, value in exact.values.items()
-        ]
+        records += [(first.model, name, value, drawn.mcse[name], first.judged) for name, value in exact.values.items()]
     ours = pd.DataFrame(records, columns=["model", "quantity", "ours", "sd", "judged"])
     table = printed.table("truth").merge(ours.astype({"model": str, "quantity": str}))
     misprint = (table["model"] == "4") & (table["quantity"] == "p_treated")  # its own ESS table says 48.96%
-    return _judge(table, 0.5 / 10 ** table.pop("decimals")).assign(
-        kind=np.where(misprint, "misprint", "regular")
-    )
+    return _judge(table, 0.5 / 10 ** table.pop("decimals")).assign(kind=np.where(misprint, "misprint", "regular"))
 
 
 def _one_effect(rows: pd.DataFrame) -> pd.DataFrame:
@@ -153,9 +145,7 @@ def _one_effect(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _ess(rows: pd.DataFrame) -> pd.DataFrame:
     records = []
-    for (model, estimand), group in (
-        _one_effect(rows).query("correct == 'both'").groupby(["model", "estimand"])
-    ):
+    for (model, estimand), group in _one_effect(rows).query("correct == 'both'").groupby(["model", "estimand"]):
         target = int(estimand == "ATT")
         sizes = {
             target: group["n_treated"] if target else group["N"] - group["n_treated"],
@@ -163,9 +153,7 @@ def _ess(rows: pd.DataFrame) -> pd.DataFrame:
         }
         scale = _inflation(len(group)) / math.sqrt(printed.REPLICATES)
         judged = group["judged"].all()
-        records += [
-            (model, estimand, arm, size.mean(), size.std() * scale, judged) for arm, size in sizes.items()
-        ]
+        records += [(model, estimand, arm, size.mean(), size.std() * scale, judged) for arm, size in sizes.items()]
     ours = pd.DataFrame(records, columns=["model", "estimand", "arm", "ours", "sd", "judged"])
     return _judge(printed.table("ess").merge(ours.astype({"model": str, "estimand": str, "arm": int})))
 

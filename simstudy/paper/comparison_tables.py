@@ -26,9 +26,7 @@ def headline(comparison: Comparison) -> str:
         cells["verdict"] == "agrees",
         (cells["kind"] == "misprint") & (cells["verdict"] == "differs"),
     )
-    text = (
-        f"{agree[~heavy].sum():,} of {(~heavy).sum():,} printed numbers agree ({agree[~heavy].mean():.1%})."
-    )
+    text = f"{agree[~heavy].sum():,} of {(~heavy).sum():,} printed numbers agree ({agree[~heavy].mean():.1%})."
     if misprints.any():
         text += f" Of the {(~agree[~heavy]).sum()} that differ, {misprints.sum()} are misprints."
     if heavy.any():
@@ -118,9 +116,7 @@ def failures_table(comparison: Comparison) -> Table:
     causes = sorted(name for name in table if name not in known and table[name].any())
     key = {f"({chr(ord('a') + index)})": cause for index, cause in enumerate(causes)}
     shown = shown.assign(**{letter: table[cause].map("{:g}".format) for letter, cause in key.items()})
-    notes = (
-        [f"Ours by cause: {'; '.join(f'{letter} {cause}' for letter, cause in key.items())}."] if key else []
-    )
+    notes = [f"Ours by cause: {'; '.join(f'{letter} {cause}' for letter, cause in key.items())}."] if key else []
     return Table.of("Unobtainable sandwich variances in 2000 replicates", shown, table, 3, notes)
 
 
@@ -134,4 +130,6 @@ def all_tables(comparison: Comparison) -> dict[str, Table]:
         "ess": ess_table(comparison),
         "failures": failures_table(comparison),
     }
-    return {name: table for name, table in tables.items() if table is not None and len(table.data)}
+    return {
+        name: table for name, table in tables.items() if table is not None and (len(table.data) or name == "comparison")
+    }

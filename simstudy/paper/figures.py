@@ -45,11 +45,7 @@ def coverage_figure(summary: pd.DataFrame) -> Figure:
         for axis, (correct, heading) in zip(line, PANELS.items(), strict=True):
             panel = rows[rows["correct"] == correct]
             for published, points in panel.groupby(is_published(panel)):
-                y = (
-                    (points["estimand"] + " " + points["method"].map(LABELS)).map(position)
-                    + 0.36 * published
-                    - 0.18
-                )
+                y = (points["estimand"] + " " + points["method"].map(LABELS)).map(position) + 0.36 * published - 0.18
                 style = {
                     "fmt": "os"[published],
                     "color": COLOURS[published],

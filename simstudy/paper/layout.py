@@ -31,9 +31,7 @@ def is_published(summary: pd.DataFrame) -> pd.Series:
     return summary["method"].str.endswith(SUFFIX)
 
 
-def study_tables(
-    results: Results, whole: pd.DataFrame, measures: Sequence[str], mcse: bool
-) -> Iterator[Table]:
+def study_tables(results: Results, whole: pd.DataFrame, measures: Sequence[str], mcse: bool) -> Iterator[Table]:
     """One table for each case in the `whole` summary."""
     for _, summary in whole.groupby("case", sort=False):
         table = summary_tables.summary_table(results, summary, measures, mcse)
@@ -42,9 +40,7 @@ def study_tables(
             continue
         shown = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
         labelled = with_labels(summary, results.varied, LABELS)
-        body = bands(
-            labelled[is_published(labelled)], shown, mcse, "As published (the methods ending in _published)"
-        )
+        body = bands(labelled[is_published(labelled)], shown, mcse, "As published (the methods ending in _published)")
         if len(plain := _differing(labelled)):
             body += bands(plain, shown, mcse, "By the formulas, where that differs (the plain method names)")
         definitions, *others = table.notes

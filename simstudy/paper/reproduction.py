@@ -1,47 +1,30 @@
 """Every table and figure of the paper, from stored replicates, in one report."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from simstudy import values
-from simstudy.paper import comparison_tables, figures, layout, printed, rhc
+from simstudy.paper import comparison_tables, figures, layout, rhc
 from simstudy.paper.comparison import Comparison, compare
 from simstudy.report.document import Document
 from simstudy.study.plan import Case
 from simstudy.study.results import Results
 
-STUDY_KEYS = ("model", "M", "R", "seed", "n_jobs", "out")
 INTRODUCTION = (
     'A reproduction by simstudy of Matsouaka, Liu and Zhou, "Variance estimation for the average treatment '
     'effects on the treated and on the controls".'
 )
 
 
-def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of `run` for the paper's study."""
-    for key, least in (("R", 2), ("seed", 0)):  # one value each: the paper's tables have no room for a sweep
-        values.whole_number(key, keys.get(key, least), least)
-    return {"model": list(printed.MODELS), "effect": list(printed.EFFECTS), **keys}
-
-
-def write_paper(
-    results: Results, folder: Path, rhc_analysis: "rhc.RhcAnalysis | None"
-) -> tuple[Path, Comparison]:
+def write_paper(results: Results, folder: Path, rhc_analysis: rhc.RhcAnalysis | None) -> tuple[Path, Comparison]:
     summary, comparison = results.summary(), compare(results)
     first, M = summary.iloc[0], results.rows["replicate"].nunique()
     document = Document("Variance estimation for the ATT and ATC, reproduced", folder)
     tables = comparison_tables.all_tables(comparison)
 
-    document.section(
-        "Agreement with the paper", f"{INTRODUCTION} M={M}, R={first['R']}, seed={first['seed']}."
-    )
+    document.section("Agreement with the paper", f"{INTRODUCTION} M={M}, R={first['R']}, seed={first['seed']}.")
     if len(comparison.cells):
-        document.figure(
-            "agreement", figures.agreement_figure(comparison.cells), "Each printed number against ours."
-        )
+        document.figure("agreement", figures.agreement_figure(comparison.cells), "Each printed number against ours.")
     for name in ("comparison", "misses", "misses_heavy_tailed"):
         if name in tables:
             document.table(name, tables.pop(name))
@@ -70,11 +53,9 @@ def write_paper(
 def _add_model(document: Document, model: str, summary: pd.DataFrame) -> None:
     document.section(f"Model {model}", layout.WHY.replace(" (docs/reproduction.md)", ""))
     used, total = summary["n"].min(), summary[["n", "n_failed", "n_excluded"]].sum(axis=1).max()
-    notes = [f"Replicates used: {used} of {total}, those in which every sandwich was obtainable."] * int(
-        used < total
-    )
+    notes = [f"Replicates used: {used} of {total}, those in which every sandwich was obtainable."] * int(used < total)
     title, published = f"Model {model}, N={summary['N'].iloc[0]}", layout.is_published(summary)
-    caption = f"Model {model}: coverage of 95% intervals, as published and by the formulas. Bars are 95% Monte Carlo intervals."
+    caption = f"Model {model}: coverage as published and by the formulas. Bars are 95% Monte Carlo intervals."
     document.figure(f"coverage_model{model}", figures.coverage_figure(summary), caption)
     document.table(f"model{model}", layout.paper_table(f"{title}, as published", summary[published], notes))
     document.table(

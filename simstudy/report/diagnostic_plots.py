@@ -14,9 +14,7 @@ BALANCE_THRESHOLD = 0.1
 
 
 @styled
-def overlap_plot(
-    panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str] = ("Control", "Treated")
-) -> Figure:
+def overlap_plot(panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str] = ("Control", "Treated")) -> Figure:
     """Mirrored histograms of the propensity score, from (score, treatment) for each panel's title."""
     figure, axes = grid(1, len(panels), (max(5.5, 3.3 * len(panels)), 3.3))
     for axis, (title, (score, z)) in zip(axes[0], panels.items(), strict=True):
@@ -49,11 +47,7 @@ def love_plot(differences: pd.DataFrame) -> Figure:
     figure, axes = grid(1, 1, (7, 1.5 + 0.16 * len(size)))
     axis, rows = axes[0, 0], np.arange(len(size))
     for index, name in enumerate(size):
-        style = (
-            look(index - 1)
-            if index
-            else {"color": "#555555", "marker": "o", "markersize": 4, "fillstyle": "none"}
-        )
+        style = look(index - 1) if index else {"color": "#555555", "marker": "o", "markersize": 4, "fillstyle": "none"}
         axis.plot(size[name], rows, linestyle="none", label=name, clip_on=False, **style)
     axis.axvline(BALANCE_THRESHOLD, **GUIDE)
     axis.set_yticks(rows, [term if len(term) <= 45 else f"{term[:44]}…" for term in size.index], fontsize=8)

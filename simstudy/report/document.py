@@ -45,9 +45,7 @@ class Document:
         pdf, png = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=DPI)
         figure.set_layout_engine("none")  # it is laid out now
-        figure.savefig(
-            pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None}
-        )  # same results, same bytes
+        figure.savefig(pdf, format="pdf", dpi=DPI, metadata={"CreationDate": None})  # same results, same bytes
         write_atomically(stem.with_suffix(".pdf"), pdf.getvalue())
         write_atomically(stem.with_suffix(".png"), png.getvalue())
         encoded, width = base64.b64encode(png.getvalue()).decode(), figure.get_figwidth() * SCREEN_DPI

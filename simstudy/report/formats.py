@@ -50,9 +50,7 @@ def as_markdown(table: Table) -> str:
             headings[first] = f"{spanner}: {headings[first]}"
         rule = "|" + ":--|" * table.labels + "--:|" * (len(headings) - table.labels)
         parts += [f"*{escaped(band.caption)}*"] if band.caption else []
-        parts.append(
-            "\n".join([line(headings), rule, *(line(row) for group in band.groups for row in group)])
-        )
+        parts.append("\n".join([line(headings), rule, *(line(row) for group in band.groups for row in group)]))
     return "\n\n".join([*parts, *map(escaped, table.notes)]) + "\n"
 
 
@@ -102,6 +100,4 @@ def latex_document(table_files: Iterable[str]) -> str:
         r"\usepackage{booktabs,longtable}",
         r"\begin{document}",
     ]
-    return "\n".join(
-        [*preamble, *(rf"\input{{{name}}}\clearpage" for name in table_files), r"\end{document}", ""]
-    )
+    return "\n".join([*preamble, *(rf"\input{{{name}}}\clearpage" for name in table_files), r"\end{document}", ""])

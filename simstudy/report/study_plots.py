@@ -37,9 +37,7 @@ def zip_plot(summary: pd.DataFrame, rows: pd.DataFrame) -> Figure:
         order = np.argsort(distance)
         centile = 100 * (np.arange(len(order)) + 0.5) / len(order)
         colours = np.where(distance[order] <= 1, COLOURS[0], COLOURS[1])
-        axis.hlines(
-            centile, lower[order], upper[order], colours, linewidth=max(0.4, 60 / len(order)), rasterized=True
-        )
+        axis.hlines(centile, lower[order], upper[order], colours, linewidth=max(0.4, 60 / len(order)), rasterized=True)
         axis.axvline(series.truth, color="black", linewidth=0.8)
         axis.axhline(100 * series.level, **GUIDE | {"zorder": 3})
         reach = np.quantile(np.maximum(upper - series.truth, series.truth - lower), 0.98) or 1.0
@@ -57,9 +55,7 @@ def lollipop_plot(summary: pd.DataFrame, measures: Sequence[str]) -> Figure:
     """One case and estimand: a stick from the ideal value to each measure, with its Monte Carlo interval."""
     panels = summary.groupby("correct", sort=False)
     height = 0.6 + len(panels) * (0.45 + 0.17 * summary["label"].nunique())
-    figure, axes = grid(
-        len(panels), len(measures), (2.5 + 2.2 * len(measures), height), sharex="col", sharey="row"
-    )
+    figure, axes = grid(len(panels), len(measures), (2.5 + 2.2 * len(measures), height), sharex="col", sharey="row")
     for line, (correct, rows) in zip(axes, panels, strict=True):
         positions = -np.arange(len(rows))
         for axis, measure in zip(line, measures, strict=True):
@@ -89,9 +85,7 @@ def nested_loop_plot(summary: pd.DataFrame, factors: Sequence[str], measure: str
     figure, axes = grid(2, 1, (9.5, 4.2 + key_height), sharex=True, height_ratios=[3.2, key_height])
     main, key = axes[:, 0]
     edges = np.arange(len(scenarios) + 1)
-    for index, (label, rows) in enumerate(
-        summary.assign(position=position.ravel()).groupby("label", sort=False)
-    ):
+    for index, (label, rows) in enumerate(summary.assign(position=position.ravel()).groupby("label", sort=False)):
         values = rows.groupby("position")[measure].mean().reindex(range(len(scenarios)))
         dashes = "-" if index < len(COLOURS) else "--"
         main.stairs(values, edges, baseline=None, label=label, color=look(index)["color"], linestyle=dashes)

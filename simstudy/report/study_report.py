@@ -20,9 +20,7 @@ def write_report(results: Results, folder: Path, measures: Sequence[str] = ()) -
 
     document.section("All scenarios")
     for measure in ("cp", "signed_bias"):
-        figure = study_plots.nested_loop_plot(
-            summary, ["model", "effect", *swept, "estimand", "correct"], measure
-        )
+        figure = study_plots.nested_loop_plot(summary, ["model", "effect", *swept, "estimand", "correct"], measure)
         caption = "Nested-loop plot. The steps underneath show each factor's level, in the order listed."
         document.figure(f"nested_loop_{measure}", figure, caption)
     for setting in swept:
@@ -32,16 +30,12 @@ def write_report(results: Results, folder: Path, measures: Sequence[str] = ()) -
         name = case_name(case, swept)
         stem = f"{case['model'].iloc[0]}_{case['effect'].iloc[0]}{f'_{key[:8]}' if swept else ''}"
         document.section(name)
-        document.table(
-            f"summary_{stem}", summary_table(results, case.drop(columns="label"), measures, mcse=True)
-        )
+        document.table(f"summary_{stem}", summary_table(results, case.drop(columns="label"), measures, mcse=True))
         rows = results.rows[results.rows["case"] == key]
         for estimand, part in case.groupby("estimand", sort=False):
             caption = f"{estimand}, {name}: lollipop plot. Ticks mark 95% Monte Carlo intervals."
             document.figure(f"lollipop_{stem}_{estimand}", study_plots.lollipop_plot(part, PLOTTED), caption)
-            caption = (
-                f"{estimand}, {name}: zip plot. With nominal coverage the colour changes at the dashed line."
-            )
+            caption = f"{estimand}, {name}: zip plot. With nominal coverage the colour changes at the dashed line."
             document.figure(f"zip_{stem}_{estimand}", study_plots.zip_plot(part, rows), caption)
     return document.finish()
 

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,8 +24,17 @@ styled = matplotlib.rc_context(
 )
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook without pyplot, whose global state a library should leave alone."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
+
+
 def grid(rows: int, columns: int, size: tuple[float, float], **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
@@ -33,9 +43,5 @@ def look(index: int) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4) -> None:
-    handles = {
-        label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(
-        handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles))
-    )
+    handles = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))

@@ -38,9 +38,7 @@ def with_labels(summary: pd.DataFrame, varied: Sequence[str], names: Mapping[str
     return summary.assign(label=[label(row) for row in summary.to_dict("records")])
 
 
-def bands(
-    summary: pd.DataFrame, measures: Sequence[str], mcse: bool = False, caption: str = ""
-) -> list[Band]:
+def bands(summary: pd.DataFrame, measures: Sequence[str], mcse: bool = False, caption: str = "") -> list[Band]:
     """Two specifications side by side in each band, from the labelled summary of one case."""
     # Two decimals, as in the paper, unless the outcome's scale would leave no digits to see.
     typical = summary["rmse"].median()
@@ -58,7 +56,7 @@ def bands(
 
     panels = [correct for correct in PANELS if correct in set(summary["correct"])]
     headings, blank = [MEASURES[name].heading for name in measures], [""] * len(measures)
-    result = []
+    result: list[Band] = []
     for pair in (panels[start : start + 2] for start in range(0, len(panels), 2)):
         groups = [
             [
@@ -72,9 +70,7 @@ def bands(
             for estimand, rows in summary.groupby("estimand", sort=False)
         ]
         spanners = [PANELS[correct] for correct in pair]
-        result.append(
-            Band(["", "Method", *headings * len(pair)], groups, spanners, "" if result else caption)
-        )
+        result.append(Band(["", "Method", *headings * len(pair)], groups, spanners, "" if result else caption))
     return result
 
 
@@ -83,9 +79,7 @@ def case_name(summary: pd.DataFrame, varied: Sequence[str] = ()) -> str:
     first = summary.iloc[0]
     model = f"Model {first['model']}" if first["model"][:1].isdigit() else first["model"]
     effect = [] if first["effect"] == "default" else [EFFECTS.get(first["effect"], first["effect"])]
-    swept = [
-        f"{name}={first[name]}" for name in varied if not name.startswith("method.") and pd.notna(first[name])
-    ]
+    swept = [f"{name}={first[name]}" for name in varied if not name.startswith("method.") and pd.notna(first[name])]
     return ", ".join([model, *effect, *swept])
 
 
@@ -146,9 +140,7 @@ def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def summary_table(
-    results: Results, summary: pd.DataFrame, measures: Sequence[str] = (), mcse: bool = False
-) -> Table:
+def summary_table(results: Results, summary: pd.DataFrame, measures: Sequence[str] = (), mcse: bool = False) -> Table:
     """For one case."""
     shown = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
     body = bands(with_labels(summary, results.varied), shown, mcse)

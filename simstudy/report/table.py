@@ -38,10 +38,10 @@ class Table:
         return (len(band.columns) - self.labels) // max(len(band.spanners), 1)
 
 
-def fixed(value: float, decimals: int = 2) -> str:
+def fixed(value: float, decimals: int = 2, plain_below: float = 1e6) -> str:
     if math.isnan(value):
         return MISSING
-    return f"{value:.{decimals}f}" if abs(value) < 1e6 else f"{value:.1e}"
+    return f"{value:z.{decimals}f}" if abs(value) < plain_below else f"{value:.1e}"
 
 
 def decimals_for(scale: float, digits: int = 3) -> int:

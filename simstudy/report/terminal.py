@@ -30,9 +30,7 @@ def wrap(text: str, width: int) -> list[str]:
     lines = []
     for line in text.splitlines():
         whole = line.startswith(" ")
-        lines += (
-            [line] if whole else textwrap.wrap(line, width, break_on_hyphens=False, break_long_words=False)
-        )
+        lines += [line] if whole else textwrap.wrap(line, width, break_on_hyphens=False, break_long_words=False)
     return lines
 
 
@@ -77,9 +75,7 @@ def _parts(table: Table, band: Band, widths: list[int], width: int) -> list[tupl
     return [(part, 2 if fits(part, 2) else 1) for part in parts] or [([], 2)]
 
 
-def _part_lines(
-    table: Table, band: Band, part: list[list[int]], widths: list[int], gap: int
-) -> Iterator[Text]:
+def _part_lines(table: Table, band: Band, part: list[list[int]], widths: list[int], gap: int) -> Iterator[Text]:
     def pieces(row: Sequence[str]) -> list[str]:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=False)]
         labels = (" " * gap).join(row[column] + padding[column] for column in range(table.labels))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.study.compose import default_out
+from simstudy.study.compose import defaults
 from simstudy.study.config import configure
 from simstudy.study.results import read_folder
 from simstudy.study.runner import run_study
@@ -47,4 +47,4 @@ def summarize(out: Folder | pd.DataFrame = None, *, measures: Any = None, **filt
 
 
 def stored_folder(out: Folder) -> Path:
-    return Path(default_out() if out is None else out).expanduser()
+    return Path(defaults()["out"] if out is None else out).expanduser()

@@ -36,7 +36,8 @@ def group_choices(group: str) -> list[str]:
 def resolve(keys: Mapping[str, Any]) -> tuple[list[Config], Path]:
     """The configs, and the folder in which to look for the user's own code."""
     keys = values.flatten(keys)
-    folder, own = Path.cwd(), {}
+    folder = Path.cwd()
+    own: Config = {}
     if (path := keys.pop("study", None)) is not None:
         folder, own, from_file = _read_study_file(Path(str(path)).expanduser())
         keys = from_file | keys
@@ -157,5 +158,5 @@ def _resolved(config: Any, resolve: bool = True) -> Config:
     return tree
 
 
-def default_out() -> str:
-    return str(_compose(())["out"])
+def defaults() -> Config:
+    return _compose(())

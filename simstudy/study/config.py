@@ -18,6 +18,7 @@ from simstudy.study.methods import chosen_methods
 from simstudy.study.plan import CORRECT, Case, Series, Study
 
 MAX_REPLICATES = 10**6
+EXTENT = ("M", "replicates", "target_mcse")
 OUTCOME_MODELS = ("auto", "linear")
 
 
@@ -46,7 +47,7 @@ def configure(keys: Mapping[str, Any]) -> Study:
         n_jobs=worker_count(config["n_jobs"]),
         out=Path(str(config["out"])).expanduser(),
         target_mcse=None if target_mcse is None else values.proportion("target_mcse", target_mcse, 0.005),
-        command=command_line("run", {key: value for key, value in keys.items() if key != "replicates"}),
+        command=command_line("run", {key: value for key, value in keys.items() if key not in EXTENT}),
     )
 
 

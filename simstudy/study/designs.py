@@ -5,32 +5,19 @@ import math
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
+from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 
 from simstudy.dgp.process import Data
 from simstudy.errors import InputError
 from simstudy.fitting.arrays import Array
-
-
-@functools.cache
-def parse_formula(text: str) -> Formula:
-    try:
-        formula = Formula(text.strip().removeprefix("~").strip() or "1")
-    except (FormulaicError, SyntaxError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
-        raise InputError(f"Cannot read the formula '{text}': {cause}. Write it like a + b + a:b.") from error
-    if hasattr(formula, "rhs") or isinstance(getattr(formula, "root", None), tuple):
-        raise InputError(f"The formula '{text}' must be a right-hand side alone, like a + b + a:b.")
-    if not len(formula) or str(formula[0]) != "1":  # type: ignore[arg-type,index]
-        raise InputError(f"The formula '{text}' has no intercept, which the estimators need. Keep it in.")
-    return formula
+from simstudy.study.formulas import parse_formula
 
 
 @functools.cache
 def _products(text: str) -> list[list[str]] | None:
     """The columns to multiply for each term after the intercept, if the formula has nothing else in it."""
-    terms = [term.factors for term in list(parse_formula(text))[1:]]  # type: ignore[call-overload]
+    terms = [term.factors for term in list(parse_formula(text))[1:]]
     if all(factor.eval_method.value == "lookup" for factors in terms for factor in factors):
         return [[factor.expr for factor in factors] for factors in terms]
     return None

@@ -26,17 +26,14 @@ class Method(NamedTuple):
 
 def chosen_methods(config: Mapping[str, Any], folder: str, estimands: list[str]) -> list[Method]:
     listed = config["methods"]
-    listed = (
-        listed if isinstance(listed, list | tuple) else [listed] if callable(listed) else values.names(listed)
-    )
+    listed = listed if isinstance(listed, list | tuple) else [listed] if callable(listed) else values.names(listed)
     if not listed:
         raise InputError(f"methods is empty. Valid choices: {', '.join(config['method'])}.")
     methods = [_method(name, config["method"], folder) for name in dict.fromkeys(map(_name_of, listed))]
     for method in methods:
         if "methods" in config["given"] and not set(estimands) & set(method.estimands):
             raise InputError(
-                f"{method.name} estimates only the {' and '.join(method.estimands)}. "
-                "Choose another method or estimand."
+                f"{method.name} estimates only the {' and '.join(method.estimands)}. Choose another method or estimand."
             )
     for estimand in estimands:
         if not any(estimand in method.estimands for method in methods):

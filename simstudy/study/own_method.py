@@ -23,9 +23,7 @@ def scenario_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
 
 def check_signature(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     try:
-        inspect.signature(function).bind(
-            "data", "rng", **dict.fromkeys(scenario_arguments(function)) | options
-        )
+        inspect.signature(function).bind("data", "rng", **{**dict.fromkeys(scenario_arguments(function)), **options})
     except TypeError as error:
         raise InputError(
             f"The method {name} cannot be called: {error}. It takes (data, rng), then its own options and "
@@ -41,7 +39,7 @@ def interpret(result: Any, level: float) -> Inference:
     result = result._asdict() if hasattr(result, "_asdict") else result
     fields = dict(result) if hasattr(result, "keys") else {}
     given = {name: float(fields[name]) for name in RESULT_FIELDS if fields.get(name) is not None}
-    finite = {name: value for name, value in given.items() if math.isfinite(value)}
+    finite: dict[str, Any] = {name: value for name, value in given.items() if math.isfinite(value)}
 
     has_interval = {"lower", "upper"} <= finite.keys()
     if not ({"lower", "upper"} <= given.keys() or {"estimate", "se"} <= given.keys()):
@@ -50,7 +48,7 @@ def interpret(result: Any, level: float) -> Inference:
     if finite.get("se", 0) < 0 or (has_interval and finite["lower"] > finite["upper"]):
         return Inference(status="bad_result", message="The SE is negative or the interval is reversed.")
     if has_interval and ("estimate" in finite or "estimate" not in given):
-        return Inference(*(finite.get(name, math.nan) for name in RESULT_FIELDS))
+        return Inference(**finite)
     if finite == given and "se" in finite and "estimate" in finite:
         return Inference.normal(finite["estimate"], finite["se"], level)
     return Inference(finite.get("estimate", math.nan), status="not_finite")

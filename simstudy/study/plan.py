@@ -79,4 +79,4 @@ class Study:
     n_jobs: int
     out: Path
     target_mcse: float | None
-    command: str
+    command: str  # what runs it, but for M

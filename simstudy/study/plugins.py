@@ -24,9 +24,7 @@ def component(entry: Mapping[str, Any], folder: str) -> Component:
     """From a config entry: `_target_: module.name`, and options under every key without underscores."""
     target = str(entry.get("_target_"))
     module = target.rpartition(".")[0]
-    if not all(part.isidentifier() for part in target.split(".")) or not source_files(
-        module or target, folder
-    ):
+    if not all(part.isidentifier() for part in target.split(".")) or not source_files(module or target, folder):
         raise InputError(
             f"Cannot find '{target}'. Write file.function, such as mine.ols for the function ols in mine.py, "
             f"and keep that file in {folder}."
@@ -60,9 +58,7 @@ def _load(target: str, code: str, folder: str) -> Callable[..., Any]:
 def _prepare_local_import(module: str, folder: str) -> None:
     """Forget earlier imports of edited files: notebooks and reused workers would still run the old code."""
     local = {
-        name: (path, path.read_bytes())
-        for name, path in source_files(module, folder).items()
-        if is_local(name, folder)
+        name: (path, path.read_bytes()) for name, path in source_files(module, folder).items() if is_local(name, folder)
     }
     if clashes := sorted(local.keys() & sys.stdlib_module_names):
         raise InputError(f"{local[clashes[0]][0]} has the name of a module in Python's library. Rename it.")

@@ -6,22 +6,29 @@ from simstudy.dgp import superpopulation
 from simstudy.dgp.process import Truth, draw, observed
 from simstudy.errors import InputError
 from simstudy.study import plugins
-from simstudy.study.designs import design_matrix, parse_formula
+from simstudy.study.designs import design_matrix
+from simstudy.study.formulas import formula_variables
 from simstudy.study.plan import Case, Study
 from simstudy.study.streams import stream
 
 TRIAL_ROWS = 1000
-BYTES_PER_WORKER = 250e6
-BYTES_PER_ROW = 2500
+BYTES_PER_WORKER = 350e6
+BYTES_PER_ROW = 4000
 BYTES_PER_RESAMPLE = 16  # for each series
 MAX_RESAMPLED_ROWS = 10**11  # about an hour for every replicate
+
+
+def worker_memory(case: Case) -> float:
+    """A generous estimate, in bytes."""
+    N, R = case.settings["N"], case.settings["R"]
+    return float(BYTES_PER_WORKER + N * BYTES_PER_ROW + R * len(case.series) * BYTES_PER_RESAMPLE)
 
 
 def check_size(study: Study) -> None:
     memory, workers = psutil.virtual_memory().total, min(study.n_jobs, len(study.replicates))
     for case in study.cases:
         N, R = case.settings["N"], case.settings["R"]
-        need = BYTES_PER_WORKER + N * BYTES_PER_ROW + R * len(case.series) * BYTES_PER_RESAMPLE
+        need = worker_memory(case)
         if need * workers > memory:
             raise InputError(
                 f"N={N} and R={R} need about {need / 1e9:,.1f} GB of memory for each of {workers} workers, and "
@@ -41,7 +48,7 @@ def check_formulas(case: Case) -> None:
         for formula in formulas.values():
             if not isinstance(formula, str):
                 raise InputError(f"working.{name} holds '{formula}', which is not text. Put it in quotes.")
-            if used := sorted(parse_formula(formula).required_variables & barred):
+            if used := sorted(barred.intersection(formula_variables(formula))):
                 raise InputError(f"working.{name} cannot use {used[0]}. Take it out of '{formula}'.")
             design_matrix(formula, data)
 

@@ -39,17 +39,11 @@ def replay(out: Path, replicate: int, filters: Mapping[str, Any]) -> Replay:
         by_case[entry.case.key].append(entry)
     frames, cases = [], []
     for entries in by_case.values():
-        series = tuple(
-            dataclasses.replace(e.series, component=_as_it_is_now(e.series.component)) for e in entries
-        )
-        case = dataclasses.replace(
-            entries[0].case, process=_as_it_is_now(entries[0].case.process), series=series
-        )
+        series = tuple(dataclasses.replace(e.series, component=_as_it_is_now(e.series.component)) for e in entries)
+        case = dataclasses.replace(entries[0].case, process=_as_it_is_now(entries[0].case.process), series=series)
         task = tasks.Task({case: series}, range(replicate, replicate + 1))
         rows = tasks.compute(task)[case].to_pandas().assign(series=[entry.key for entry in entries])
-        frames.append(
-            rows.assign(case=entries[0].case.key, stored=_against_stored(rows, entries, task.replicates))
-        )
+        frames.append(rows.assign(case=entries[0].case.key, stored=_against_stored(rows, entries, task.replicates)))
         cases.append(case)
     return Replay(pd.concat(frames, ignore_index=True), cases, replicate)
 

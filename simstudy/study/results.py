@@ -96,9 +96,7 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
         wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
         wanted = values.choices(f"stored {key}", wanted, present)
         # A method's own option does not filter the other methods.
-        entries = [
-            e for e, one in zip(entries, settings, strict=True) if _text(one.get(name, wanted[0])) in wanted
-        ]
+        entries = [e for e, one in zip(entries, settings, strict=True) if _text(one.get(name, wanted[0])) in wanted]
     return entries
 
 
@@ -113,7 +111,7 @@ def _read(out: Path, entry_list: list[Entry], replicates: range | None) -> Resul
         by_folder[entry.request.folder].append(entry)
     frames = [rows for group in by_folder.values() if (rows := read_entries(group, replicates)) is not None]
     if not frames:
-        raise InputError(f"No replicate has finished yet in {out}. Run: {entry_list[0].request.command}")
+        raise InputError(f"No replicate has finished yet in {out}. Repeat the run to resume it.")
     rows = pd.concat(frames, ignore_index=True)
 
     varied = varied_settings(dict.fromkeys(entry.case for entry in entries.values()))
@@ -149,7 +147,7 @@ def read_entries(entries: list[Entry], replicates: range | None) -> pd.DataFrame
         covered = 0 if rows is None else (rows["series"].isin(keys) & rows["replicate"].isin(overlap)).sum()
         if covered < len(keys) * len(overlap):
             raise InputError(
-                f"{shard.damage} To recompute it, run: {request.command}\n"
+                f"{shard.damage} To recompute it, run: {request.command} M={shard.replicates.stop}\n"
                 f"To go on without it, delete its receipt, {shard.path.with_suffix('.json').name}."
             )
     if rows is None or rows.empty:

@@ -54,7 +54,6 @@ class Request(NamedTuple):
     folder: Path
     case: Case
     truth: Truth
-    M: int
     command: str
     time: float
 
@@ -66,9 +65,7 @@ def case_folder(out: Path, case: Case) -> Path:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    installed = {
-        dist.name: dist.version for name in PACKAGES for dist in importlib.metadata.distributions(name=name)
-    }
+    installed = {dist.name: dist.version for name in PACKAGES for dist in importlib.metadata.distributions(name=name)}
     return {"python": platform.python_version(), **installed}
 
 
@@ -90,13 +87,11 @@ def read_requests(folder: Path) -> Iterator[Request]:
     for path in sorted(folder.glob("request-*.json")):
         record = _read_record(path)
         if record is None:
-            raise InputError(
-                f"{path} is damaged. Delete it and repeat the run that wrote it; no row is lost."
-            )
+            raise InputError(f"{path} is damaged. Delete it and repeat the run that wrote it; no row is lost.")
         case = record["case"]
         series = tuple(Series(**one | {"component": Component(**one["component"])}) for one in case["series"])
         case = Case(**case | {"process": Component(**case["process"]), "series": series})
-        yield Request(folder, case, Truth(**record["truth"]), record["M"], record["command"], record["time"])
+        yield Request(folder, case, Truth(**record["truth"]), record["command"], record["time"])
 
 
 def write_shard(out: Path, case: Case, series: Sequence[Series], replicates: range, rows: pa.Table) -> None:

@@ -61,9 +61,7 @@ def remaining(done: dict[Case, Array], replicates: range) -> list[Task]:
         for start, stop in itertools.pairwise(sorted(cuts)):
             work = {case: list(itertools.compress(case.series, ~done[case][:, start])) for case in cases}
             if any(work.values()):
-                tasks.append(
-                    Task({case: series for case, series in work.items() if series}, range(start, stop))
-                )
+                tasks.append(Task({case: series for case, series in work.items() if series}, range(start, stop)))
     return tasks
 
 

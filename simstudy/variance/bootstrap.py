@@ -26,7 +26,9 @@ def bootstrap(
 def resamples(context: Context, stratified: bool) -> Iterator[Array]:
     arms = context.fits.arms
     if stratified:
-        return bootstrap_counts(context.stream("stratified"), context.R, sorted([arms.rows(0), arms.rows(1)]))
+        return bootstrap_counts(
+            context.stream("stratified"), context.R, [arms.rows(int(arms.z[end])) for end in (0, -1)]
+        )
     return bootstrap_counts(context.stream("bootstrap"), context.R, [arms.rows(None)])
 
 

@@ -22,9 +22,7 @@ def bootstrap_t(problem: Problem, context: Context) -> Inference:
         t, failed = usable(np.abs(draws - full.estimate) / np.sqrt(variances))
     half_width = full.se * float(np.quantile(t, context.level, method="weibull"))  # order (R + 1)·level
     p_value = tail_share(t * full.se >= abs(full.estimate))
-    return Inference(
-        full.estimate, full.se, full.estimate - half_width, full.estimate + half_width, p_value, failed
-    )
+    return Inference(full.estimate, full.se, full.estimate - half_width, full.estimate + half_width, p_value, failed)
 
 
 @memoized

@@ -64,9 +64,7 @@ def _term_in_mean(terms: Array, mean: Array, weights: Weights, sign: int) -> Arr
     return derivative
 
 
-def _add_imputed_mean(
-    phi: Array, sign: int, fits: Fits, problem: Problem, arm: int, known_propensity: bool
-) -> None:
+def _add_imputed_mean(phi: Array, sign: int, fits: Fits, problem: Problem, arm: int, known_propensity: bool) -> None:
     estimator, rows, target = problem.estimator, fits.arms.rows(arm), fits.unweighted(problem.target)
     weighting = Weighting.of(problem, arm)
     weights = fits.reweighted(weighting) if estimator.reweights else None
@@ -80,9 +78,7 @@ def _add_imputed_mean(
         # Per unit of a row's weight in the outcome model: its score, through the bread, times the gradient.
         via_outcome = model.information.solve(sign * gradient) @ model.design.matrix[rows].T
         via_outcome *= residual
-        phi[:, rows] += (
-            via_outcome * weights.unit if weights and estimator.weighted_regression else via_outcome
-        )
+        phi[:, rows] += via_outcome * weights.unit if weights and estimator.weighted_regression else via_outcome
 
     if weights is None:
         return

@@ -96,9 +96,7 @@ def _influence_table(context: Context) -> TermTable:
 @memoized
 def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
     table, rng, n = _influence_table(context), context.stream(multiplier), context.fits.arms.n
-    sums = table.sums(
-        draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(context.R, n)
-    )
+    sums = table.sums(draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(context.R, n))
     of_estimate = {problem: sums[table.positions[problem][0]] for problem in context.estimable()}
     return Perturbations(of_estimate, sums[table.positions["arms"]])
 

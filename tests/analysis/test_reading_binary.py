@@ -88,16 +88,12 @@ def test_value_labels(tmp_path, write):
 def test_user_defined_missing_values(tmp_path):
     frame = pd.DataFrame({"smoker": [0, 1, 9]})
     labels = {"smoker": {0: "No", 1: "Yes", 9: "Refused"}}
-    pyreadstat.write_sav(
-        frame, tmp_path / "a.sav", variable_value_labels=labels, missing_ranges={"smoker": [9]}
-    )
+    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels, missing_ranges={"smoker": [9]})
     np.testing.assert_array_equal(read_table(tmp_path / "a.sav").column("smoker"), [0, 1, np.nan])
 
 
 def test_sas_format_without_labels_is_noted(tmp_path):
-    pyreadstat.write_xport(
-        pd.DataFrame({"race": [1, 2]}), tmp_path / "a.xpt", variable_format={"race": "RACEF"}
-    )
+    pyreadstat.write_xport(pd.DataFrame({"race": [1, 2]}), tmp_path / "a.xpt", variable_format={"race": "RACEF"})
     table = read_table(tmp_path / "a.xpt")
     assert table.column("race").tolist() == [1, 2]
     assert "factors=[race]" in table.notes[0]

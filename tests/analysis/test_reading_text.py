@@ -167,9 +167,7 @@ def test_missing_file_and_folder(tmp_path):
         read_table(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "option", [{"decimal": ";"}, {"separator": "ab"}, {"encoding": "x"}, {"header_row": 0}]
-)
+@pytest.mark.parametrize("option", [{"decimal": ";"}, {"separator": "ab"}, {"encoding": "x"}, {"header_row": 0}])
 def test_invalid_options(option):
     with pytest.raises(InputError, match=f"{next(iter(option))}="):
         ReadOptions(**option)

@@ -28,8 +28,7 @@ def read_regular_body(
     if file.separator == " ":
         return None
     types = {
-        str(index): pa.float64() if _is_measured(sample, index, decimal) else pa.string()
-        for index in range(width)
+        str(index): pa.float64() if _is_measured(sample, index, decimal) else pa.string() for index in range(width)
     }
     table = _parse(file, header_line, types, decimal)
     if table is None or any(map(_has_quotes_or_line_breaks, table.columns)):
@@ -54,9 +53,7 @@ def _parse(
         with pa.OSFile(str(file.path)) as stream:
             return csv.open_csv(
                 stream,
-                csv.ReadOptions(
-                    column_names=list(types), skip_rows=skip, encoding=codecs.lookup(file.encoding).name
-                ),
+                csv.ReadOptions(column_names=list(types), skip_rows=skip, encoding=codecs.lookup(file.encoding).name),
                 csv.ParseOptions(delimiter=file.separator, ignore_empty_lines=False, newlines_in_values=True),
                 csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=decimal),
             ).read_all()

@@ -29,9 +29,7 @@ def find_header(rows: Rows, declared: int | None, row_word: str) -> tuple[int, l
     numbers = [cell for cell in rows[number] if is_number(cell)]
     # Years and visit numbers are names; fractions and repeated numbers are data.
     numbers_are_names = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
-    if not any(map(_is_word, rows[number])) or (
-        2 * len(numbers) >= _filled(rows[number]) and not numbers_are_names
-    ):
+    if not any(map(_is_word, rows[number])) or (2 * len(numbers) >= _filled(rows[number]) and not numbers_are_names):
         raise InputError(
             f"The data has no header: {row_word} {number} holds values, not column names. "
             "Add the names above the data, or point to them with header_row=."

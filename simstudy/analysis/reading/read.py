@@ -17,9 +17,7 @@ from simstudy.errors import InputError
 INFER_EVERYTHING = ReadOptions()
 
 
-def read_table(
-    source: str | os.PathLike | pd.DataFrame, options: ReadOptions = INFER_EVERYTHING
-) -> SourceTable:
+def read_table(source: str | os.PathLike | pd.DataFrame, options: ReadOptions = INFER_EVERYTHING) -> SourceTable:
     """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, or a DataFrame, which is left unchanged."""
     if isinstance(source, pd.DataFrame):
         raw = RawTable.from_frame(source)
@@ -48,9 +46,7 @@ def _read_file(path: Path, options: ReadOptions) -> RawTable:
                     "It may be cut off, damaged or password-protected: save or export it again."
                 ) from error
     except OSError as error:
-        raise InputError(
-            f"'{path}' cannot be opened: {error.strerror}. Check its path and rights."
-        ) from error
+        raise InputError(f"'{path}' cannot be opened: {error.strerror}. Check its path and rights.") from error
     raw.notes += _unused_options(options, format_.options, f"{format_.name} files")
     return raw
 

@@ -1,0 +1,47 @@
+"""Clocks and memory gauges."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import psutil
+
+
+def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.process_time()
+    result = work()
+    return time.process_time() - started, result
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float  # of the largest single process
+    worker_mb: float  # of the largest child process
+    stdout: str
+
+
+def python(*arguments: object) -> Usage:
+    """Wall time and peak memory of a new Python process."""
+    started, peaks = time.perf_counter(), {}
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    while True:
+        try:
+            stdout, stderr = process.communicate(timeout=0.1)
+            break
+        except subprocess.TimeoutExpired:
+            try:
+                for member in [process, *process.children(recursive=True)]:
+                    peaks[member.pid] = max(peaks.get(member.pid, 0), member.memory_info().rss / 1e6)
+            except psutil.NoSuchProcess:
+                continue
+    if process.returncode:
+        raise SystemExit(stderr.decode())
+    own = peaks.pop(process.pid, 0)
+    worker = max(peaks.values(), default=0)
+    return Usage(time.perf_counter() - started, max(own, worker), worker, stdout.decode())
+
+
+def line(label: str, figure: str) -> None:
+    print(f"  {label:<52}{figure}", flush=True)

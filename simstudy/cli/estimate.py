@@ -1,0 +1,46 @@
+"""Estimate a treatment effect from your own file.
+
+usage: simstudy estimate data=FILE treatment=COLUMN outcome=COLUMN
+                         covariates=[a,b,c] [key=value ...]
+
+  data             CSV, TSV, Excel, Parquet, Stata, SPSS or SAS
+  treated          the treated level, unless it is 1, true or yes
+  covariates       main effects in both models
+  factors          numeric columns to treat as categories
+  ps_formula       in place of covariates, such as "bs(age, df=4) + sex*race"
+  outcome_formula  likewise, for the outcome model
+  estimand         ATT, ATC, ATE                                     (ATT,ATC)
+  estimator        dr, weighting, regression, dr_calibrated, dr_weighted,
+                   dr_all_terms                                           (dr)
+  methods          sandwich, bootstrap_t, jackknife, bootstrap, tmle,
+                   bootstrap_percentile, bootstrap_stratified,
+                   bootstrap_stratified_percentile, wild_rademacher,
+                   wild_exponential                                 (sandwich)
+  level, R, seed   confidence level, resamples, seed           (0.95, 1000, 1)
+  missing          error or drop                                       (error)
+  out              folder for tables, figures and report.html
+  format           table or csv                                        (table)
+
+docs/estimate.md has the rest, and docs/data-files.md the keys for odd files.
+"""
+
+from pathlib import Path
+
+from simstudy import messages, values
+from simstudy.analysis.estimation import analyse
+from simstudy.cli.output import printer
+from simstudy.errors import InputError
+
+
+def main(keys: dict[str, str]) -> None:
+    show = printer(keys)
+    if "data" not in keys:
+        raise InputError("Name your file with data=. `simstudy estimate --help` lists the keys.")
+    keys = {
+        key: values.unquote(value) if key in ("treatment", "outcome", "treated") else value
+        for key, value in keys.items()
+    }
+    result = analyse(keys.pop("data"), keys)
+    show(result.tidy(), result._tables(), [*result.notes, *(f"Warning: {text}" for text in result.warnings)])
+    if "out" in keys:
+        messages.note(f"Wrote {Path(keys['out']) / 'report.html'}")

@@ -1,0 +1,16 @@
+"""The paper's study, as keys of `run`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simstudy import values
+from simstudy.paper import printed
+
+KEYS = ("model", "M", "R", "seed", "n_jobs", "out")  # those that a reproduction may change
+
+
+def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `run` for the paper's study."""
+    for key, least in (("R", 2), ("seed", 0)):  # one value each: the paper's tables have no room for a sweep
+        values.whole_number(key, keys.get(key, least), least)
+    return {"model": list(printed.MODELS), "effect": list(printed.EFFECTS), **keys}
