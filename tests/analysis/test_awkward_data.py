@@ -1,0 +1,188 @@
+"""Data as people have it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import simstudy
+from simstudy import InputError
+
+COVARIATES = ["age", "sex", "smoking", "bmi"]
+
+
+def estimate(data, *extra, **keys):
+    return simstudy.estimate(
+        data, **{"treatment": "statin", "outcome": "ldl", "covariates": [*COVARIATES, *extra]} | keys
+    )
+
+
+def numbers(result):
+    return result.tidy()[["estimate", "se"]].to_numpy()
+
+
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (0.0, 1.0), (False, True), ("FALSE", "TRUE"), ("No", "Yes")])
+def test_usual_codings_work_and_say_who_is_treated(cohort, no, yes):
+    result = estimate(cohort.assign(statin=cohort["statin"].map({"no": no, "yes": yes})))
+    np.testing.assert_array_equal(numbers(result), numbers(estimate(cohort)))
+    assert f"treated: statin = {str(yes).lower().removesuffix('.0')} (464 rows)" in result.notes[0].lower()
+
+
+@pytest.mark.parametrize(("no", "yes"), [(1, 2), (2, 1), ("A", "B")])
+def test_other_codings_ask_which_level_is_treated(cohort, no, yes):
+    recoded = cohort.assign(statin=cohort["statin"].map({"no": no, "yes": yes}))
+    with pytest.raises(InputError, match="treated="):
+        estimate(recoded)
+    with pytest.raises(InputError, match="treated=C is not a level"):
+        estimate(recoded, treated="C")
+    np.testing.assert_array_equal(numbers(estimate(recoded, treated=yes)), numbers(estimate(cohort)))
+
+
+def test_one_or_three_levels_are_listed(cohort):
+    with pytest.raises(InputError, match=r"has 1: 'yes' \(464 rows\)"):
+        estimate(cohort.query("statin == 'yes'"))
+    with pytest.raises(InputError, match=r"has 3: 'current'.*'former'.*'never'"):
+        estimate(cohort, treatment="smoking", covariates=["age"])
+
+
+def test_missing_values_are_counted_and_dropped_only_on_request(cohort):
+    treated, controls = (cohort.index[cohort["statin"] == level] for level in ("yes", "no"))
+    gappy = cohort.copy()
+    gappy.loc[treated[:3], "bmi"] = gappy.loc[controls[:2], "sex"] = gappy.loc[controls[5], "statin"] = np.nan
+    with pytest.raises(InputError, match=r"6 of 1200 rows.*statin 1, sex 2, bmi 3.*missing=drop"):
+        estimate(gappy)
+    result = estimate(gappy, missing="drop")
+    assert "3 treated, 2 control, 1 with no treatment recorded" in result.notes[1]
+    np.testing.assert_array_equal(numbers(result), numbers(estimate(gappy.dropna())))
+
+
+def test_redundant_columns_are_dropped_by_name(cohort):
+    padded = cohort.assign(twin=cohort["age"], same=0.1, site="A", total=cohort.eval("0.3 * age - bmi / 7"))
+    result = estimate(padded, "twin", "same", "site", "total")
+    assert result.notes[1:] == [
+        "Dropped 'twin', which repeats 'age'.",
+        "Dropped 'same', which is constant.",
+        "Dropped 'site[A]', which is constant.",
+        "Dropped 'total', which is collinear with earlier columns.",
+    ]
+    np.testing.assert_allclose(numbers(result), numbers(estimate(cohort)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("level", ["aaa", "zzz"])  # the reference level, or another
+@pytest.mark.parametrize(("arm", "refused", "allowed"), [("yes", "ATT", "ATC"), ("no", "ATC", "ATT")])
+def test_a_level_in_one_arm_refuses_only_that_arms_estimand(cohort, level, arm, refused, allowed):
+    lone = cohort.index[cohort["statin"] == arm][:15]
+    cohort.loc[lone, "smoking"] = level
+    for estimand in (refused, "ATE"):
+        with pytest.raises(
+            InputError, match=f"The {estimand} cannot.*'smoking', '{level}' is seen only.*estimand={allowed}"
+        ):
+            estimate(cohort, estimand=estimand)
+    # Those rows get no weight, so the weighting estimate is the one without them.
+    keys = {"estimand": allowed, "estimator": "weighting"}
+    np.testing.assert_allclose(
+        numbers(estimate(cohort, **keys)), numbers(estimate(cohort.drop(lone), **keys)), rtol=1e-5
+    )
+    assert set(estimate(cohort, estimand=allowed, methods="sandwich,bootstrap", R=20).tidy()["status"]) == {"ok"}
+
+
+def test_an_indicator_that_is_set_only_among_the_treated_is_named(cohort):
+    with pytest.raises(InputError, match="In 'flag', '1' is seen only among the treated"):
+        estimate(cohort.assign(flag=cohort.eval("statin == 'yes' and age > 70").astype(int)), "flag")
+
+
+@pytest.mark.parametrize("estimand", ["ATT", "ATC"])
+def test_a_covariate_that_separates_the_arms_is_named(cohort, estimand):
+    treated = cohort["statin"] == "yes"
+    for dose in (treated, treated * 100 + cohort["bmi"], treated.map({True: "high", False: "low"})):
+        with pytest.raises(InputError, match="'dose' separates the arms"):
+            estimate(cohort.assign(dose=dose), "dose", estimand=estimand)
+
+
+def test_covariates_that_separate_only_together_are_named(cohort):
+    with pytest.raises(InputError, match=r"'(age|score)', '(age|score)' separates the arms"):
+        estimate(
+            cohort.assign(score=cohort["age"] + 2 * (cohort["statin"] == "yes") + np.sin(cohort.index) / 2), "score"
+        )
+
+
+def test_poor_overlap_warns_and_clips_nothing():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(2000)
+    data = pd.DataFrame({"x": x, "z": rng.random(2000) < expit(3 * x), "y": x + rng.standard_normal(2000)})
+    with pytest.warns(UserWarning, match=r"Poor overlap for the ATT.*\(ESS\) of \d+.*largest weight is \d+"):
+        result = simstudy.estimate(data, "z", "y", ["x"], estimand="ATT", estimator="weighting")
+    odds = np.exp(result.propensity_model.predict(which="linear"))[~data["z"]]
+    expected = data.loc[data["z"], "y"].mean() - np.average(data.loc[~data["z"], "y"], weights=odds)
+    assert result.tidy().loc[0, "estimate"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_covariate_times_a_billion_changes_nothing(cohort):
+    np.testing.assert_allclose(numbers(estimate(cohort.eval("age = age * 1e9"))), numbers(estimate(cohort)), rtol=1e-9)
+
+
+def test_a_hundred_controls_for_each_treated():
+    rng = np.random.default_rng(0)
+    site = rng.integers(3, size=20_000)
+    data = pd.DataFrame({"site": site, "z": rng.random(20_000) < 0.005 * (1 + site), "y": site + rng.random(20_000)})
+    result = simstudy.estimate(data, "z", "y", ["site"], factors=["site"], estimand="ATT")
+    means = data.groupby(["z", "site"])["y"].mean()  # the models are saturated
+    expected = np.average(means[True] - means[False], weights=data[data["z"]].groupby("site").size())
+    assert result.tidy().loc[0, "estimate"] == pytest.approx(expected, rel=1e-9)
+    assert result.warnings == []
+
+
+def test_no_covariates_gives_the_difference_in_means(cohort):
+    control, treated = (group for _, group in cohort.groupby("statin")["ldl"])
+    expected = [treated.mean() - control.mean(), np.sqrt(sum(arm.var(ddof=0) / len(arm) for arm in (control, treated)))]
+    result = estimate(cohort, covariates=[], estimand=["ATT", "ATC", "ATE"], out="o")
+    np.testing.assert_allclose(numbers(result), [expected] * 3)
+    with pytest.warns(UserWarning, match="unadjusted"):
+        estimate(cohort, covariates=None)
+
+
+@pytest.mark.parametrize(("treated", "warned"), [(3, True), (6, False)])
+def test_failed_resamples_are_counted(cohort, treated, warned, recwarn):
+    few = pd.concat([cohort.query("statin == 'no'"), cohort.query("statin == 'yes'").head(treated)])
+    result = estimate(few, covariates=[], estimand="ATT", methods="bootstrap", R=4000)
+    failed = result.tidy().loc[0, "failed_resamples"]
+    assert abs(failed - 4000 * np.exp(-treated)) < 4 * np.sqrt(4000 * np.exp(-treated))  # those with no treated row
+    assert f"{failed} of 4000 resamples failed" in " ".join(result.warnings if warned else result.notes)
+    assert bool(recwarn) == warned
+
+
+def test_an_identifier_or_too_many_columns_is_refused(cohort):
+    named = cohort.assign(id=cohort.index, code=[f"p{row}" for row in cohort.index])
+    for keys in ({"covariates": ["code"]}, {"covariates": ["id"], "factors": ["id"]}, {"ps_formula": "C(id)"}):
+        with pytest.raises(InputError, match="1200 levels in 1200 rows, so it looks like an identifier"):
+            estimate(named, **keys)
+    wide = pd.DataFrame(np.random.default_rng(0).random((20, 30))).add_prefix("x")
+    with pytest.raises(InputError, match="31 columns and the data only 20 rows"):
+        estimate(cohort.head(20).join(wide), covariates=list(wide))
+
+
+def test_infeasible_balance_is_explained(cohort):
+    # The arms overlap, but the treated mean lies beyond every control.
+    skewed = cohort.assign(x=np.where((cohort["statin"] == "yes") & (cohort.index % 2 == 0), 500, cohort["age"]))
+    with pytest.raises(InputError, match="no positive weights balance"):
+        estimate(skewed, covariates=["x"], estimand="ATT", estimator="dr_calibrated")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"covariates": ["smokng"]}, "smoking"),
+        ({"ps_formula": "bs(agee, df=4)"}, "'age'"),
+        ({"covariates": ["age", "ldl"]}, "is the outcome"),
+        ({"outcome_formula": "age + statin"}, "is the treatment"),
+        ({"outcome": "smoking", "covariates": []}, "holds text"),
+        ({"outcome_formula": "np.log(age - 60)"}, "infinite or undefined"),
+        ({"covariates": None, "ps_formula": "age"}, "Add outcome_formula="),
+        ({"method": "bootstrap"}, "Did you mean 'methods'"),
+        ({"R": [10, 20]}, "does not sweep"),
+        ({"methods": "tmle", "tmle_formula": "nonsense(age)"}, "Cannot evaluate"),
+    ],
+)
+def test_mistakes_are_named(cohort, keys, message):
+    with pytest.raises(InputError, match=message):
+        estimate(cohort, **keys)

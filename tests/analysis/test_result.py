@@ -1,0 +1,110 @@
+"""What an analysis returns, prints and writes."""
+
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import simstudy
+from tests.support import ROOT
+
+COVARIATES = ["age", "sex", "smoking", "bmi"]
+
+
+def test_the_readmes_line_works_as_typed(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    readme = Path("README.md").read_text().replace("\\\n", "")
+    line = next(line for line in readme.splitlines() if line.startswith("scripts/run estimate"))
+    output = cli(*shlex.split(line)[1:])
+    assert output.code == 0
+    assert max(map(len, output.stdout.splitlines())) <= 80
+    assert all(row in readme for row in output.stdout.splitlines()[:6])
+
+
+def test_defaults_and_tidy(cohort):
+    rows = simstudy.estimate(cohort, "statin", "ldl", COVARIATES, level=0.9).tidy()
+    assert list(rows)[:8] == ["estimand", "estimator", "method", "estimate", "se", "lower", "upper", "p_value"]
+    assert rows.iloc[:, :3].to_numpy().tolist() == [["ATT", "dr", "sandwich"], ["ATC", "dr", "sandwich"]]
+    np.testing.assert_allclose(rows["upper"], stats.norm.ppf(0.95, rows["estimate"], rows["se"]))
+    np.testing.assert_allclose(rows["p_value"], 2 * stats.norm.sf(abs(rows["estimate"] / rows["se"])))
+
+
+@pytest.mark.parametrize("outcome", ["ldl", "event"])
+def test_formulas_and_working_models_match_statsmodels(cohort, outcome):
+    ps, terms = "bs(age, df=4) + sex * smoking", "np.log(bmi) + I(age**2) + C(sex)"
+    result = simstudy.estimate(cohort, "statin", outcome, ps_formula=ps, outcome_formula=terms, estimand="ATT")
+    data = cohort.assign(z=(cohort["statin"] == "yes").astype(int))
+    propensity = smf.logit(f"z ~ {ps}", data).fit(disp=0)
+    controls = (smf.logit if outcome == "event" else smf.ols)(f"{outcome} ~ {terms}", data.query("z == 0")).fit(disp=0)
+    r, e = data[outcome] - controls.predict(data), propensity.predict()
+    expected = np.average(r, weights=data["z"]) - np.average(r, weights=(1 - data["z"]) * e / (1 - e))
+    assert result.tidy().loc[0, "estimate"] == pytest.approx(expected, rel=1e-7)
+    assert result.propensity_model.llf == pytest.approx(propensity.llf)
+    assert result.outcome_models["control"].llf == pytest.approx(controls.llf)
+    assert ("risk difference" in repr(result)) == (outcome == "event")
+
+
+def test_diagnostics_follow_their_definitions(cohort):
+    result = simstudy.estimate(cohort, "statin", "ldl", COVARIATES, estimand="ATT", estimator=["dr", "dr_calibrated"])
+    treated = cohort["statin"] == "yes"
+    w = np.exp(result.propensity_model.predict(which="linear"))[~treated]
+    ess = w.sum() ** 2 / (w**2).sum()
+    row = result.weights.query("weights == 'ATT' and arm == 'control'").iloc[0]
+    found = row[["n", "ess", "design_effect", "variance_inflation", "largest_weight_1"]].tolist()
+    assert found == pytest.approx([736, ess, ess / 736, 464 * 736 / 1200 * (1 / 464 + 1 / ess), w.max() / w.sum()])
+
+    old, young = cohort.loc[treated, "age"], cohort.loc[~treated, "age"]
+    differences = np.array([old.mean() - young.mean(), old.mean() - np.average(young, weights=w), 0])
+    np.testing.assert_allclose(
+        result.balance.loc["age"], differences / np.sqrt((old.var() + young.var()) / 2), atol=1e-7
+    )
+
+
+def test_a_small_arm_points_to_the_better_method(cohort):
+    def advises(data, **keys):
+        return "bootstrap_t" in " ".join(simstudy.estimate(data, "statin", "ldl", ["age"], R=20, **keys).notes)
+
+    assert (advises(cohort), advises(cohort.head(100)), advises(cohort.head(100), methods="bootstrap_t")) == (
+        False,
+        True,
+        False,
+    )
+
+
+def test_a_file_as_a_european_spreadsheet_saves_it(cli, cohort):
+    cohort.to_csv("clean.csv", index=False)
+    text = cohort.rename(columns={"age": "Âge (ans)", "bmi": "b.m.i"}).to_csv(index=False, sep=";", decimal=",")
+    Path("saved.csv").write_text(f"Cohorte\n\n{text}", encoding="utf-16")
+    keys = {"treatment": "statin", "outcome": "LDL", "format": "csv"}
+    clean = cli("estimate", data="clean.csv", covariates="[age,bmi]", **keys).csv()
+    saved = cli("estimate", "covariates=[Âge", "(ans),", "b.m.i]", data="saved.csv", **keys).csv()
+    formula = cli(
+        "estimate", data="saved.csv", ps_formula="`Âge (ans)` + `b.m.i`", covariates="âge (ans),b.m.i", **keys
+    ).csv()
+    pd.testing.assert_frame_equal(saved, clean)
+    pd.testing.assert_frame_equal(formula, clean)
+
+
+def test_names_and_cells_stay_text_in_every_output(cohort):
+    code, markup = "__import__('pathlib').Path('ran').touch()", r"<script>$x_1 & 50% \input{x} 数"
+    data = cohort.rename(columns={"age": code, "bmi": "=1+1", "ldl": markup})
+    data["sex"] = data["sex"].replace("male", f"z{markup}")
+    result = simstudy.estimate(data, "statin", markup, [code, "=1+1", "sex"], out="o")
+    assert not Path("ran").exists()
+    for page in (Path("o/report.html").read_text(), result._repr_html_()):
+        assert "<script>" not in page
+        assert "&lt;script&gt;" in page
+    assert "\n'=1+1," in Path("o/tables/balance.csv").read_text()
+    assert r"\$x\_1 \& 50\% \textbackslash{}input\{x\}" in Path("o/tables/balance.tex").read_text()
+    assert {path.name for path in Path("o/figures").iterdir()} == {"overlap.png", "overlap.pdf", "love.png", "love.pdf"}
+    if shutil.which("pdflatex"):
+        assert (
+            subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd="o/tables", capture_output=True).returncode
+            == 0
+        )

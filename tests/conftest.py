@@ -1,0 +1,40 @@
+import io
+from typing import NamedTuple
+
+import pandas as pd
+import pytest
+
+from simstudy.cli.main import main
+
+
+class Output(NamedTuple):
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def text(self):
+        """Both streams, with line breaks undone."""
+        return " ".join(f"{self.stdout} {self.stderr}".split())
+
+    def csv(self):
+        assert self.code == 0, self.stderr
+        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str}, float_precision="round_trip")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Every test runs in an empty folder, on an 80-column terminal, with an empty download cache."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("SIMSTUDY_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments, **keys):
+        capsys.readouterr()
+        code = main([*arguments, *(f"{key}={value}" for key, value in keys.items())])
+        return Output(code, *capsys.readouterr())
+
+    return call

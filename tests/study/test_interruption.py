@@ -1,0 +1,87 @@
+"""Real processes that are interrupted, killed, or share a folder."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import simstudy
+from tests.support import SMALL, as_arguments, assert_same_rows, stored_rows
+
+KEYS = SMALL | {"methods": "sandwich,bootstrap,gate.wait", "correct": "both", "M": 100}
+# A method that holds its process after 30 calls while the file `closed` exists, so no test races the run.
+GATE = """
+import itertools, os, time
+
+calls = itertools.count()
+
+def wait(data, rng):
+    if next(calls) > 30:
+        while os.path.exists("closed"):
+            time.sleep(0.02)
+    return data["Y"].mean(), 1.0
+"""
+
+
+@pytest.fixture
+def unbroken():
+    Path("gate.py").write_text(GATE)
+    simstudy.run(**KEYS, out="unbroken")
+    return stored_rows("unbroken")
+
+
+def start(**keys):
+    arguments = [sys.executable, "-m", "simstudy", "run", *as_arguments(KEYS | {"out": "o"} | keys)]
+    return subprocess.Popen(
+        arguments,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    )
+
+
+def wait_for_shards(count):
+    deadline = time.monotonic() + 120
+    while len(list(Path("o").rglob("0*.json"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+def test_an_interrupted_run_resumes_and_equals_an_unbroken_one(cli, unbroken, how):
+    Path("closed").touch()
+    process = start(n_jobs=2)
+    wait_for_shards(2)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    if how == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        process.kill()
+    stderr = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
+    assert len(workers) >= 2
+    if how == "ctrl-c":
+        assert process.returncode == 130
+        assert "the same command resumes" in stderr
+        assert "Traceback" not in stderr
+    Path("closed").unlink()
+    assert "Computed 50 replicates" in cli("run", **KEYS, out="o").stderr
+    assert_same_rows(stored_rows("o"), unbroken)
+
+
+def test_two_runs_in_one_folder_count_no_replicate_twice(unbroken):
+    Path("closed").touch()
+    first = start(M=40)
+    wait_for_shards(1)
+    second = start()  # both now owe replicates 25 to 39
+    wait_for_shards(2)
+    Path("closed").unlink()
+    assert [first.wait(120), second.wait(120)] == [0, 0]
+    assert {path.name[:13] for path in Path("o").rglob("*.parquet")} >= {"000025-000039", "000025-000049"}
+    assert_same_rows(stored_rows("o"), unbroken)
