@@ -15,9 +15,8 @@ from simstudy.fitting.term_table import chunks
 MAX_STEPS = 8
 TILE_ROWS = 2048  # so that they stay in the cache while every resample passes over them
 MIN_PIVOT = 1e-3  # below this a float32 Hessian is not trusted
-# In units where a row's information is 1:
-CLOSE = 3e-5  # bound on the error at which float32 hands over to float64
-LAST_STEP = 1e-5  # the most that the float64 step may move; it leaves under a hundredth of that
+CLOSE = 3e-5  # bound on the error, in whitened coordinates, at which float32 hands over to float64
+LAST_STEP = 1e-5  # the most that the last step may move any logit; it leaves about a hundredth of that
 
 
 def refit_logistic(full: LogisticFit, counts: Array) -> LogisticFit:
@@ -48,7 +47,7 @@ class _WarmSolver:
     """Newton's method in coordinates where the whole sample's information is n·I.
 
     There every resample's Hessian is near the identity, so float32 steps get within about 1e-7 of the
-    solution. A last step with a float64 gradient, which reuses the Hessian, finishes and confirms it.
+    solution. Steps with a float64 gradient and the last Hessian, usually just one, finish and confirm it.
     """
 
     def __init__(self, full: LogisticFit) -> None:
@@ -70,7 +69,7 @@ class _WarmSolver:
         coef = self.start + mean_scores  # a first step that needs no exp
         factors = np.zeros((self.p * (self.p + 1) // 2, len(counts)))
         close = np.zeros(len(counts), dtype=bool)
-        active = everyone = np.arange(len(counts))
+        active = np.arange(len(counts))
         for _ in range(MAX_STEPS):
             hessian = np.zeros((len(factors), len(active)))
             gradient = self._gradient(self.single, coef, counts, active, hessian)
@@ -84,8 +83,16 @@ class _WarmSolver:
             active = active[trusted & (error >= CLOSE)]
             if not active.size:
                 break
-        step = cholesky.solve(factors, self._gradient(self.double, coef, counts, everyone, None))
-        return (coef + step) @ self.unwhiten, close & (np.vecdot(step, step) < LAST_STEP**2)
+
+        converged, active = np.zeros(len(counts), dtype=bool), np.flatnonzero(close)
+        for _ in range(MAX_STEPS):
+            if not active.size:
+                break
+            step = cholesky.solve(factors.take(active, axis=1), self._gradient(self.double, coef, counts, active, None))
+            coef[active] += step
+            converged[active] = np.abs(step) @ self.reach < LAST_STEP
+            active = active[~converged[active]]
+        return coef @ self.unwhiten, converged
 
     def _gradient(self, data: Array, coef: Array, counts: Array, chosen: Array, hessian: Array | None) -> Array:
         gradient = np.zeros((len(chosen), self.p))
