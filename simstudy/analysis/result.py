@@ -108,13 +108,17 @@ class Result:
             document.table("balance", tables.balance(self.balance))
         return document.finish()
 
-    def _tables(self) -> list[Table]:
-        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
-        balance = [tables.balance(self.balance, most=tables.TERMS_ON_SCREEN)] if len(self.balance) else []
-        return [tables.estimates(self.tidy(), self._models, notes), tables.weights(self.weights), *balance]
-
     def __repr__(self) -> str:
-        return "\n\n".join(map(as_text, self._tables()))
+        return "\n\n".join(map(as_text, screen_tables(self)))
 
     def _repr_html_(self) -> str:
-        return "".join(map(table_html, self._tables()))
+        return "".join(map(table_html, screen_tables(self)))
+
+
+def remarks(result: Result) -> list[str]:
+    return [*result.notes, *(f"Warning: {warning}" for warning in result.warnings)]
+
+
+def screen_tables(result: Result) -> list[Table]:
+    balance = [tables.balance(result.balance, most=tables.TERMS_ON_SCREEN)] if len(result.balance) else []
+    return [tables.estimates(result.tidy(), result._models, remarks(result)), tables.weights(result.weights), *balance]

@@ -28,6 +28,7 @@ from pathlib import Path
 
 from simstudy import messages, values
 from simstudy.analysis.estimation import analyse
+from simstudy.analysis.result import remarks, screen_tables
 from simstudy.cli.output import printer
 from simstudy.errors import InputError
 
@@ -41,6 +42,6 @@ def main(keys: dict[str, str]) -> None:
         for key, value in keys.items()
     }
     result = analyse(keys.pop("data"), keys)
-    show(result.tidy(), result._tables(), [*result.notes, *(f"Warning: {text}" for text in result.warnings)])
+    show(result.tidy(), screen_tables(result), remarks(result))
     if "out" in keys:
         messages.note(f"Wrote {Path(keys['out']) / 'report.html'}")

@@ -24,7 +24,7 @@ OUTCOME_MODELS = ("auto", "linear")
 
 def configure(keys: Mapping[str, Any]) -> Study:
     configs, folder = compose.resolve(keys)
-    engine = fingerprint("simstudy.study.replicate", str(folder))
+    engine = fingerprint("simstudy.study.replicate", folder="")
     cases: dict[str, Case] = {}
     for config in configs:
         case = _case(config, str(folder), engine)

@@ -34,15 +34,15 @@ def source_files(module: str, folder: str) -> dict[str, Path]:
 
 
 def is_local(module: str, folder: str) -> bool:
-    return module.partition(".")[0] != PACKAGE.name and _file_under(Path(folder), module) is not None
+    return bool(folder) and module.partition(".")[0] != PACKAGE.name and _file_under(Path(folder), module) is not None
 
 
 def _locate(module: str, folder: str, own_package: str) -> Path | None:
     top = module.partition(".")[0]
     if top == PACKAGE.name:
         return _file_under(PACKAGE.parent, module)
-    if local := _file_under(Path(folder), module):
-        return local
+    if is_local(module, folder):
+        return _file_under(Path(folder), module)
     spec = importlib.util.find_spec(top) if top == own_package else None
     if spec is None or not spec.origin:
         return None

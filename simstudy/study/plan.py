@@ -27,7 +27,7 @@ class Component:
     target: str
     options: dict[str, Any]
     code: str
-    folder: str  # searched first for the target's module
+    folder: str  # where a user's own module is; empty for an installed one
 
 
 @dataclass(frozen=True, eq=False)

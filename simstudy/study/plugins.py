@@ -30,6 +30,7 @@ def component(entry: Mapping[str, Any], folder: str) -> Component:
             f"and keep that file in {folder}."
         )
     options = {key: value for key, value in entry.items() if not key.startswith("_")}
+    folder = folder if is_local(module or target, folder) else ""
     return Component(target, options, fingerprint(module or target, folder), folder)
 
 

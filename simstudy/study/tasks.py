@@ -76,10 +76,11 @@ def compute(task: Task) -> dict[Case, pa.Table]:
     }
 
 
-def compute_and_store(task: Task, out: Path, runner_pid: int) -> int:
+def compute_and_store(task: Task, out: Path, runner_pid: int, runner_folder: Path) -> int:
     """Returns the number of samples that it simulated."""
     if os.getpid() != runner_pid:
         _exit_when_orphaned(os.getppid())
+        os.chdir(runner_folder)  # joblib reuses workers that began elsewhere
     for case, rows in compute(task).items():
         store.write_shard(out, case, task.work[case], task.replicates, rows)
     return len(task.work) * len(task.replicates)
