@@ -33,7 +33,7 @@ MANY_FAILED_RESAMPLES = 0.01
 EXPLANATIONS = {
     "infeasible_balance": "no positive weights balance these terms exactly. Use fewer terms, or estimator=dr",
     "resamples_failed": "resamples had no estimate. Use methods=sandwich, or a simpler model",
-    "too_few_rows": "TMLE's bounds on the propensity score need at least 13 rows. Use another method",
+    "too_few_rows": "TMLE's bounds on the propensity score need at least 15 rows. Use another method",
 }
 
 

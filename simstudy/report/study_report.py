@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy import values
 from simstudy.report import study_plots
 from simstudy.report.document import Document
 from simstudy.report.summary_tables import case_name, summary_table, with_labels
@@ -28,7 +29,7 @@ def write_report(results: Results, folder: Path, measures: Sequence[str] = ()) -
 
     for key, case in summary.groupby("case", sort=False):
         name = case_name(case, swept)
-        stem = f"{case['model'].iloc[0]}_{case['effect'].iloc[0]}{f'_{key[:8]}' if swept else ''}"
+        stem = _file_stem(case.iloc[0], swept)
         document.section(name)
         document.table(f"summary_{stem}", summary_table(results, case.drop(columns="label"), measures, mcse=True))
         rows = results.rows[results.rows["case"] == key]
@@ -38,6 +39,12 @@ def write_report(results: Results, folder: Path, measures: Sequence[str] = ()) -
             caption = f"{estimand}, {name}: zip plot. With nominal coverage the colour changes at the dashed line."
             document.figure(f"zip_{stem}_{estimand}", study_plots.zip_plot(part, rows), caption)
     return document.finish()
+
+
+def _file_stem(row: pd.Series, swept: list[str]) -> str:
+    readable = all(values.is_number(row[name]) for name in swept)
+    settings = [f"{name}_{row[name]}" for name in swept] if readable else [row["case"]]
+    return "_".join([row["model"], row["effect"], *settings])
 
 
 def _add_sweep(document: Document, summary: pd.DataFrame, setting: str, others: list[str]) -> None:

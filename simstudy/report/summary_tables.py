@@ -107,6 +107,10 @@ def notes(results: Results, summary: pd.DataFrame, measures: Sequence[str], mcse
         if mcse
         else f"The Monte Carlo SE of a CP is at most {fixed(summary['cp_mcse'].max(), 3)}; mcse=true shows them all."
     )
+    truth = results.entries[summary["series"].iloc[0]].request.truth
+    truth_mcse = max(truth.mcse[estimand] for estimand in summary["estimand"])
+    if truth.route != "exact":
+        precision += f" The truth comes from a superpopulation, with a Monte Carlo SE of {truth_mcse:.2g}."
     return [
         definitions(measures),
         f"Replicates used: {_span(summary['n'])}. {precision}",
@@ -119,10 +123,10 @@ def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
     lines = []
     if (dropped := rows.loc[rows["failed_resamples"] > 0, "replicate"].nunique()) > 0:
         most = rows["failed_resamples"].max()
-        lines.append(f"In {dropped} replicates, up to {most} resamples had no estimate and were left out.")
+        lines.append(f"Resamples without an estimate were left out: up to {most} each, in {dropped} of the replicates.")
     if (excluded := rows.loc[rows["excluded"], "replicate"].nunique()) > 0:
         method = results.entries[summary["series"].iloc[0]].case.exclude_failed
-        lines.append(f"Every row leaves out the {excluded} replicates in which {method} failed.")
+        lines.append(f"Every row leaves out the replicates in which {method} failed: {excluded} in all.")
     failed = rows[rows["status"] != "ok"]
     for (method, estimator, status), group in failed.groupby(["method", "estimator", "status"], sort=False):
         counts = group.groupby(["estimand", "correct"], sort=False).size()
