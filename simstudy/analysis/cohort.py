@@ -28,6 +28,7 @@ class Cohort:
     z: Array
     y: Array
     columns: dict[str, pd.Series]  # the covariates, by their names in the file
+    factors: set[str]  # those that are factors, by their type or in a formula
     real_names: dict[str, str]  # from the names as the user spelt them
     notes: list[str]
 
@@ -42,8 +43,10 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
     if treatment == outcome:
         raise InputError(f"'{treatment}' is both the treatment and the outcome. Name two different columns.")
     real_names = _covariate_names(table, settings, treatment, outcome)
-    factors = {table.find(name) for name in settings.factors}
-    columns = {name: table.column(name, as_factor=name in factors) for name in real_names.values() if name != treatment}
+    declared = {table.find(name) for name in settings.factors}
+    columns = {
+        name: table.column(name, as_factor=name in declared) for name in real_names.values() if name != treatment
+    }
 
     notes: list[str] = []
     labels = table.column(treatment, as_factor=True)
@@ -62,12 +65,14 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
         columns = {name: column[complete].reset_index(drop=True) for name, column in columns.items()}
     columns = {name: c.cat.remove_unused_categories() if is_factor(c) else c for name, c in columns.items()}
 
-    in_formulas = {real_names[name] for name in real_names if _is_wrapped_as_factor(name, settings)}
-    for name, column in columns.items():
-        if is_factor(column) or name in in_formulas:
-            _refuse_identifier(name, column)
+    wrapped = {real for name, real in real_names.items() if _is_wrapped_as_factor(name, settings)}
+    factors = {name for name, column in columns.items() if is_factor(column) or name in wrapped}
+    for name in sorted(factors):
+        _refuse_identifier(name, columns[name])
     y_used = y.to_numpy(dtype=float)[complete]
-    return Cohort(treatment, outcome, levels, z.astype(int), y_used, columns, real_names, [*table.notes, *notes])
+    return Cohort(
+        treatment, outcome, levels, z.astype(int), y_used, columns, factors, real_names, [*table.notes, *notes]
+    )
 
 
 def is_factor(column: pd.Series) -> bool:
@@ -122,6 +127,8 @@ def _numeric_outcome(name: str, column: pd.Series, notes: list[str]) -> pd.Serie
     if not is_factor(column):
         return column
     found = list(column.cat.remove_unused_categories().cat.categories)
+    if all(values.is_number(values.parse(level)) for level in found):
+        return column.astype(object).astype(float)
     if (levels := _yes_and_no(found)) is None:
         raise InputError(f"The outcome '{name}' holds text: {listing(found)}. Code it as numbers, or as yes and no.")
     notes.append(f"The outcome counts '{levels[1]}' as 1 and '{levels[0]}' as 0.")

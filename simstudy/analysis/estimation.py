@@ -64,15 +64,16 @@ def analyse(data: Data, keys: Mapping[str, Any]) -> Result:
     keep_freed_memory()
     with np.errstate(all="ignore"):
         models = WorkingModels(cohort, settings, fits.arms)
-        models.check_tmle_formula()
         check_identified(models, fits)
         rows = _estimates(models, fits)
         diagnostics = diagnose(models, fits)
 
     notes = [*cohort.notes, *dict.fromkeys(models.notes)]
-    cautions = [*(diagnostics.warnings if models.reweights else []), *_outcome_warnings(models, fits)]
-    if settings.covariates is None and not settings.formulas:
-        cautions.append("No covariates were named, so this is an unadjusted difference in means.")
+    cautions = [*diagnostics.warnings, *_outcome_warnings(models, fits)]
+    if settings.covariates is None and not settings.formulas.keys() - {"tmle_formula"}:
+        cautions.append("No covariates were named, so the propensity and outcome models are unadjusted.")
+    if keys.get("covariates") is not None and settings.covariates is None:
+        notes.append("covariates was not used, because both models have a formula.")
     for row in rows.itertuples():
         name = f"{row.estimand}, {row.estimator}, {row.method}"
         if row.status != "ok":
@@ -128,6 +129,6 @@ def _outcome_warnings(models: WorkingModels, fits: Fits) -> Iterator[str]:
     fitted = [(arm, fits.outcome_model(problem, arm)) for problem in problems for arm in problem.imputed_arms]
     for arm in sorted({arm for arm, m in fitted if isinstance(m, LogisticOutcome) and not m.fit.converged[0]}):
         yield (
-            f"The logistic outcome model of the {ARMS[arm]} arm predicts some risks of exactly 0 or 1, so the SE may "
-            "be too small. Use fewer terms, or outcome_model=linear."
+            f"Some or all {ARMS[arm]} rows get a fitted risk of exactly 0 or 1, because events or non-events are too "
+            "rare among them. The SE may be too small. Try fewer terms, or outcome_model=linear."
         )

@@ -16,34 +16,36 @@ AMONG = ("the controls", "the treated")
 
 
 def check_identified(models: WorkingModels, fits: Fits) -> None:
-    """For each arm that an estimand has to find stand-ins for, the first obstacle, most specific first."""
     for estimand in models.settings.estimands:
         for arm in (1, 0):
-            if TARGET_ARM[estimand] == 1 - arm:
-                continue
-            obstacle = _too_few_rows(models, arm) or _obstacle(models, fits, arm)
-            if obstacle:
+            if TARGET_ARM[estimand] != 1 - arm and (obstacle := _obstacle(models, fits, arm)):
                 other = "ATC" if arm else "ATT"
-                possible = not (_too_few_rows(models, 1 - arm) or _obstacle(models, fits, 1 - arm))
-                raise InputError(
-                    f"The {estimand} cannot be estimated. {obstacle}"
-                    + (f" The {other} is not affected: ask for it alone with estimand={other}." if possible else "")
-                )
+                way_out = f" The {other} is not affected: ask for it alone with estimand={other}."
+                possible = _obstacle(models, fits, 1 - arm) is None
+                raise InputError(f"The {estimand} cannot be estimated. {obstacle}{way_out * possible}")
 
 
 def _obstacle(models: WorkingModels, fits: Fits, arm: int) -> str | None:
-    in_arm = models.cohort.z == arm
-    for name in dict.fromkeys(models.propensity.variables + models.outcome.variables):
-        if found := _lone_values(name, models.cohort.columns[name], in_arm, AMONG[arm]):
-            return found
-    return (_separation(models.propensity, fits, arm) if models.reweights else None) or _aliased(models, fits, arm)
+    """Why the other arm cannot stand in for `arm`. The fits decide; a single column names it best, if one can."""
+    matrices = models.predicting(1 - arm)
+    if few := _too_few_rows(matrices, fits, arm):
+        return few
+    in_the_fits = _separation(models.propensity, fits, arm) or _aliased(matrices, fits, arm)
+    if in_the_fits is None:
+        return None
+    cohort = models.cohort
+    for name in dict.fromkeys(name for matrix in [models.propensity, *matrices] for name in matrix.variables):
+        if name in cohort.columns:
+            column = cohort.columns[name].astype("category") if name in cohort.factors else cohort.columns[name]
+            if in_one_column := _lone_values(name, column, cohort.z == arm, AMONG[arm]):
+                return in_one_column
+    return in_the_fits
 
 
-def _too_few_rows(models: WorkingModels, arm: int) -> str | None:
-    regressing = [models.outcome_for(estimator) for estimator in models.estimators if estimator.regresses]
-    columns, rows = max((len(matrix.names) for matrix in regressing), default=1), models.arms.size(1 - arm)
-    if models.arms.size(arm) < 2:
-        return f"There is only one {ARMS[arm]} row, which gives no standard error."
+def _too_few_rows(matrices: list[ModelMatrix], fits: Fits, arm: int) -> str | None:
+    columns, rows = max((len(matrix.names) for matrix in matrices), default=1), fits.arms.size(1 - arm)
+    if min(rows, fits.arms.size(arm)) < 2:
+        return "One arm has a single row, which gives no standard error."
     if columns >= rows:
         return (
             f"The outcome model has {columns} columns, and there are only {rows} {ARMS[1 - arm]} rows to fit it to. "
@@ -62,7 +64,7 @@ def _lone_values(name: str, column: pd.Series, in_arm: Array, among: str) -> str
     else:
         (low, high), (other_low, other_high) = (own.min(), own.max()), (other.min(), other.max())
         if other_low == other_high and ((own == low) | (own == high)).all() and other_low in (low, high):
-            return _lone_level(name, [f"{low + high - other_low:g}"], among) if low < high else None
+            return _lone_level(name, [float(low + high - other_low)], among) if low < high else None
         if not (other_high <= low and other_high < high) and not (high <= other_low and low < other_low):
             return None
     return (
@@ -71,8 +73,8 @@ def _lone_values(name: str, column: pd.Series, in_arm: Array, among: str) -> str
     )
 
 
-def _lone_level(name: str, levels: list[str], among: str) -> str:
-    quoted = listing([f"'{level}'" for level in levels])
+def _lone_level(name: str, levels: list[str | float], among: str) -> str:
+    quoted = listing([f"'{level:g}'" if isinstance(level, float) else f"'{level}'" for level in levels])
     return (
         f"In '{name}', {quoted} is seen only among {among}, so those rows have nobody to be compared with. "
         "Merge it with another level, or remove its rows."
@@ -86,7 +88,7 @@ def _separation(matrix: ModelMatrix, fits: Fits, arm: int) -> str | None:
     step = fit.information.solve(fit.residual @ fit.design.matrix)[0]
     moving = np.abs(fit.design.matrix @ step) > MOVING_LOGIT
     stranded = moving[fits.arms.rows(arm)].sum()
-    if moving.any() and not stranded:  # only rows of the other arm, whose weights simply go to zero
+    if not stranded:  # only rows of the other arm, whose weights simply go to zero
         return None
     share = np.abs(step) * fit.design.matrix.std(axis=0)
     names = [f"'{matrix.names[index]}'" for index in np.argsort(-share) if share[index] > 0.1 * share.max()]
@@ -96,15 +98,13 @@ def _separation(matrix: ModelMatrix, fits: Fits, arm: int) -> str | None:
     )
 
 
-def _aliased(models: WorkingModels, fits: Fits, arm: int) -> str | None:
-    for estimator in models.estimators:
-        if estimator.regresses:
-            matrix = models.outcome_for(estimator)
-            kept = fits.unweighted(1 - arm).normal_equations(matrix.design).kept[0]
-            if not kept.all():
-                names = listing([f"'{matrix.names[index]}'" for index in np.flatnonzero(~kept)])
-                return (
-                    f"Among {AMONG[1 - arm]}, {names} is constant or collinear with other columns, so their "
-                    f"outcome model cannot predict for {AMONG[arm]}. Leave it out of the outcome model."
-                )
+def _aliased(matrices: list[ModelMatrix], fits: Fits, arm: int) -> str | None:
+    for matrix in matrices:
+        kept = fits.unweighted(1 - arm).normal_equations(matrix.design).kept[0]
+        if not kept.all():
+            names = listing([f"'{matrix.names[index]}'" for index in np.flatnonzero(~kept)])
+            return (
+                f"Among {AMONG[1 - arm]}, {names} is constant or collinear with other columns, so their "
+                f"outcome model cannot predict for {AMONG[arm]}. Leave it out of the outcome model."
+            )
     return None

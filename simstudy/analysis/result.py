@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from simstudy.analysis import tables
@@ -20,6 +21,8 @@ from simstudy.report.terminal import as_text
 # matplotlib and statsmodels take a second each to import, and most analyses need neither.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MAX_POWER_OF_TEN = 6
 
 
 class Result:
@@ -66,11 +69,12 @@ class Result:
     def _statsmodels(self, matrix: ModelMatrix, name: str, arm: int | None) -> Any:
         import statsmodels.api as sm
 
-        cohort = self._models.cohort
-        x, y = (
-            pd.DataFrame(matrix.raw, columns=matrix.names),
-            pd.Series(cohort.z if arm is None else cohort.y, name=name),
-        )
+        # statsmodels silently loses rank when columns differ in size by many orders of magnitude.
+        cohort, powers = self._models.cohort, np.floor(np.log10(np.abs(matrix.raw).max(axis=0))).astype(int)
+        powers[np.abs(powers) < MAX_POWER_OF_TEN] = 0
+        names = [f"{term} / 1e{power}" if power else term for term, power in zip(matrix.names, powers, strict=True)]
+        x = pd.DataFrame(matrix.raw / 10.0**powers, columns=names)
+        y = pd.Series(cohort.z if arm is None else cohort.y, name=name)
         if arm is not None:
             x, y = x[cohort.z == arm], y[cohort.z == arm]
         if arm is None or self._models.response.binary:

@@ -58,6 +58,10 @@ def check_settings(keys: Mapping[str, Any]) -> Settings:
     for method in methods:
         if not hasattr(plugins.load(method.component), "uses_fits"):
             raise InputError(f"{method.name} is for simulations. Valid choices: {', '.join(config['method'])}.")
+    if "tmle_formula" in keys and not any(method.own_estimator for method in methods):
+        raise InputError("tmle_formula is given, but no method uses it. Add methods=tmle, or leave it out.")
+    if {"ps_formula", "outcome_formula"} <= keys.keys():
+        keys.pop("covariates", None)
     return Settings(
         treatment=str(keys["treatment"]),
         outcome=str(keys["outcome"]),

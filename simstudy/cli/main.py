@@ -65,7 +65,7 @@ def parse_keys(arguments: Sequence[str]) -> dict[str, str]:
                 f"Cannot read '{argument}'. Write key=value with no dashes, and quote a value that has spaces."
             )
         elif key in keys:
-            raise InputError(f"{key} is given twice. For several values write {key}={keys[key]},{value}.")
+            raise InputError(f"{key} is given twice. Give it once, with commas between its values.")
         else:
             keys[last := key] = value
     return keys

@@ -33,13 +33,19 @@ def main(keys: dict[str, str]) -> None:
     if data is not None:
         write_atomically(Path(data).expanduser(), result.data().to_csv(index=False))
         messages.note(f"Wrote the data to {data}.")
-    show(result.rows, (_table(rows) for _, rows in result.rows.groupby("case", sort=False)))
+    show(result.rows, (_table(rows, result.varied) for _, rows in result.rows.groupby("case", sort=False)))
 
 
-def _table(rows: pd.DataFrame) -> Table:
+def _table(rows: pd.DataFrame, varied: list[str]) -> Table:
+    numbers = {"Estimate": "estimate", "SE": "se"}
+    if (rows["se"].isna() & rows["lower"].notna()).any():
+        numbers |= {"Lower": "lower", "Upper": "upper"}
     groups = [
-        [[correct, r.estimand, r.label, fixed(r.estimate, 4), fixed(r.se, 4), r.status] for r in group.itertuples()]
-        for correct, group in with_labels(rows, []).groupby("correct", sort=False)
+        [
+            [correct, r.estimand, r.label, *(fixed(getattr(r, name), 4) for name in numbers.values()), r.status]
+            for r in group.itertuples()
+        ]
+        for correct, group in with_labels(rows, varied).groupby("correct", sort=False)
     ]
     counts = rows["stored"].value_counts()
     notes = [f"{counts.get('same', 0)} of {len(rows)} rows equal the stored ones."]
@@ -51,5 +57,6 @@ def _table(rows: pd.DataFrame) -> Table:
         f"{row.method}: {row.message}" for row in rows[rows["message"] != ""].drop_duplicates("method").itertuples()
     ]
     first = rows.iloc[0]
-    title = f"{case_name(rows, ['N', 'R', 'seed'])}: replicate {first['replicate']}, {first['n_treated']} treated"
-    return Table(title, [Band(["Correct", "", "Method", "Estimate", "SE", "Status"], groups)], rows, 3, notes)
+    name = case_name(rows, list(dict.fromkeys(["N", "R", "seed", *varied])))
+    title = f"{name}: replicate {first['replicate']}, {first['n_treated']} treated"
+    return Table(title, [Band(["Correct", "", "Method", *numbers, "Status"], groups)], rows, 3, notes)

@@ -27,6 +27,9 @@ Commas sweep a key: model=1,2 N=200,500 process.noise_sd=1,2
 docs/running-studies.md has the rest.
 """
 
+import contextlib
+import sys
+
 from simstudy.cli.output import summary_printer
 from simstudy.study.config import configure
 from simstudy.study.runner import run_study
@@ -34,4 +37,6 @@ from simstudy.study.runner import run_study
 
 def main(keys: dict[str, str]) -> None:
     show = summary_printer(keys)
-    show(run_study(configure(keys)))
+    with contextlib.redirect_stdout(sys.stderr):  # a user's own code may print
+        results = run_study(configure(keys))
+    show(results)

@@ -18,9 +18,9 @@ from simstudy.dgp import superpopulation
 from simstudy.errors import InputError
 from simstudy.report.table import Table
 from simstudy.study import plugins
+from simstudy.study.catalogue import varied_settings
 from simstudy.study.config import configure
 from simstudy.study.preflight import superpopulation_truth
-from simstudy.study.results import varied_settings
 
 ROUTES = ("exact", "superpopulation")
 

@@ -1,5 +1,6 @@
 """The contract of a process: `draw(n, rng)` returns the columns Z, Y and the covariates."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +27,10 @@ def draw(process: Process, n: int, rng: np.random.Generator) -> Data:
     try:
         drawn = process(n, rng)
     except Exception as error:
-        raise InputError(f"The process raised {type(error).__name__}: {error}. Mend its code.") from error
+        place = traceback.extract_tb(error.__traceback__)[:2][-1]
+        raise InputError(
+            f"The process raised {type(error).__name__} ({error}) on line {place.lineno} of {place.filename}. Mend it."
+        ) from error
     if not hasattr(drawn, "keys"):
         raise InputError(f"The process returned a {type(drawn).__name__}. Return a DataFrame or a dict.")
     data = {str(name): np.asarray(values) for name, values in drawn.items()}

@@ -13,7 +13,7 @@ from simstudy.fitting.linear import NEWTON_STEP, NormalEquations, least_squares
 MAX_ITERATIONS = 25
 MAX_LOGIT = -math.log(np.finfo(float).eps)  # keeps probabilities strictly between 0 and 1
 DEVIANCE_TOLERANCE = 1e-8
-# Steps are sums of |Δβ|. Columns lie in [−1, 1], so that bounds the change in any logit.
+# A step's size is the most that it moves any logit.
 CONVERGED_STEP = 1e-5
 DIVERGING_STEP = 0.5
 
@@ -77,7 +77,7 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
         step = information.solve((miss * sign) @ design.matrix)
         step[separated] = 0
         coef[active] += step
-        step_size = np.abs(step).sum(axis=1)
+        step_size = np.abs(step @ design.matrix.T).max(axis=1, initial=0)
 
         moving = step_size >= CONVERGED_STEP
         converged[active] = ~moving & ~separated

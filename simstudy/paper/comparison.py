@@ -167,10 +167,11 @@ def _failures(rows: pd.DataFrame) -> pd.DataFrame:
         count = len(failed) * scale
         sd = math.sqrt(count * (1 - len(failed) / len(group))) * _inflation(len(group))
         record = dict(zip(labels, scenario, strict=True)) | {
+            "N": group["N"].iloc[0],
             "ours": count,
             "sd": sd,
             "judged": group["judged"].all(),
         }
         records.append(record | (failed.value_counts() * scale).to_dict())
-    ours = pd.DataFrame(records, columns=None if records else [*labels, "ours", "sd", "judged"]).fillna(0)
+    ours = pd.DataFrame(records, columns=None if records else [*labels, "N", "ours", "sd", "judged"]).fillna(0)
     return _judge(printed.table("failures").merge(ours.astype(dict.fromkeys(labels, str))), rounding=0.5)

@@ -110,9 +110,8 @@ def ess_table(comparison: Comparison) -> Table:
 
 def failures_table(comparison: Comparison) -> Table:
     table = comparison.failures
-    size = table["model"].map({"5a": "100", "5b": "50"})
-    shown = _beside(table, {"N": size, "Estimand": table["estimand"], "Correct": table["correct"]}, 0)
-    known = {"model", "estimand", "correct", "printed", "ours", "sd", "verdict"}
+    shown = _beside(table, {"N": table["N"], "Estimand": table["estimand"], "Correct": table["correct"]}, 0)
+    known = {"model", "N", "estimand", "correct", "printed", "ours", "sd", "verdict"}
     causes = sorted(name for name in table if name not in known and table[name].any())
     key = {f"({chr(ord('a') + index)})": cause for index, cause in enumerate(causes)}
     shown = shown.assign(**{letter: table[cause].map("{:g}".format) for letter, cause in key.items()})

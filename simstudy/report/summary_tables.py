@@ -31,7 +31,11 @@ def with_labels(summary: pd.DataFrame, varied: Sequence[str], names: Mapping[str
         if row["estimator"] not in (row["method"], "tmle") and estimators != {"dr"}:
             text = f"{row['estimator']}, {text}"
         prefix = f"method.{row['method']}."
-        options = [f"{name.removeprefix(prefix)}={row[name]}" for name in varied if name.startswith(prefix)]
+        options = [
+            f"{name.removeprefix(prefix)}={row[name]}"
+            for name in varied
+            if name.startswith(prefix) and pd.notna(row[name])
+        ]
         return f"{text} ({', '.join(options)})" if options else str(text)
 
     estimators = set(summary["estimator"]) - set(summary["method"]) - {"tmle"}
@@ -125,8 +129,8 @@ def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
         most = rows["failed_resamples"].max()
         lines.append(f"Resamples without an estimate were left out: up to {most} each, in {dropped} of the replicates.")
     if (excluded := rows.loc[rows["excluded"], "replicate"].nunique()) > 0:
-        method = results.entries[summary["series"].iloc[0]].case.exclude_failed
-        lines.append(f"Every row leaves out the replicates in which {method} failed: {excluded} in all.")
+        method = results.entries[rows.loc[rows["excluded"], "series"].iloc[0]].case.exclude_failed
+        lines.append(f"The table leaves out the replicates in which {method} failed: {excluded} in all.")
     failed = rows[rows["status"] != "ok"]
     for (method, estimator, status), group in failed.groupby(["method", "estimator", "status"], sort=False):
         counts = group.groupby(["estimand", "correct"], sort=False).size()

@@ -66,15 +66,22 @@ def _read_study_file(path: Path) -> tuple[Path, Config, Config]:
 
 
 def _complete_working(working: Config, path: Path) -> Config:
-    working = {name: f if isinstance(f, dict) else {"right": f} for name, f in working.items()}
+    values.reject_other_keys(working, ("propensity", "outcome", "tmle"))
+    for name, formulas in working.items():
+        formulas = formulas if isinstance(formulas, dict) else {"right": formulas}
+        values.reject_other_keys(formulas, ("right", "wrong"))
+        working[name] = {which: str(formula) for which, formula in formulas.items()}
     for name in ("propensity", "outcome"):
         if "right" not in working.get(name, {}):
             raise InputError(
                 f"{path} defines a process but no {name} model. Under `working:`, add "
                 f"`{name}: {{right: X1 + X2, wrong: X1}}`; `wrong` is optional."
             )
-    pooled = {which: f"Z * (${{working.outcome.{which}}})" for which in working["outcome"]}
-    return {"tmle": pooled, "tmle_published": "${working.tmle}"} | working
+    pooled = {  # Z * (terms), written so that the terms may be just 1
+        which: "Z + (TERMS) + Z:(TERMS - 1)".replace("TERMS", f"${{working.outcome.{which}}}")
+        for which in working["outcome"]
+    }
+    return working | {"tmle": pooled | working.get("tmle", {}), "tmle_published": "${working.tmle}"}
 
 
 def _bases(own: Config, keys: Config, folder: Path) -> Iterator[tuple[Config, Config]]:
@@ -83,6 +90,8 @@ def _bases(own: Config, keys: Config, folder: Path) -> Iterator[tuple[Config, Co
     if "process" in own:
         base = _compose(("~process", "~working", "~effect", "~model"))
         labels = {"model": str(keys.get("model", folder.name)), "effect": str(keys.get("effect", "default"))}
+        if any("," in label or "/" in label for label in labels.values()):
+            raise InputError("With your own process, model and effect are single labels. Sweep process.NAME instead.")
         plain = [name for name in base["methods"] if not name.endswith("_published")]
         yield base | labels | own | {"method": base["method"] | own["method"], "methods": plain}, rest
         return

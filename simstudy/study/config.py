@@ -104,9 +104,8 @@ def _case(config: Config, folder: str, engine: str) -> Case:
         for estimand, estimator in method.scenarios([wanted], estimators)
     )
     exclude_failed = values.parse(config["exclude_failed"])
-    if exclude_failed is not None:
-        known = [*config["method"], *(method.name for method in methods)]
-        exclude_failed = values.choice("exclude_failed", exclude_failed, dict.fromkeys(known))
+    if exclude_failed is not None and "exclude_failed" in config["given"]:
+        exclude_failed = values.choice("exclude_failed", exclude_failed, [method.name for method in methods])
     return Case(settings, plugins.component(config["process"], folder), engine, series, exclude_failed)
 
 

@@ -1,9 +1,10 @@
-"""A fingerprint of a module's code and of the local code it imports. Comments and layout do not count."""
+"""A fingerprint of a module's code and of the code it imports. Comments and layout do not count."""
 
 import ast
 import functools
 import hashlib
 import importlib.util
+import sys
 from pathlib import Path
 
 from simstudy.errors import InputError
@@ -17,7 +18,7 @@ def fingerprint(module: str, folder: str) -> str:
 
 
 def source_files(module: str, folder: str) -> dict[str, Path]:
-    """`module` and all that it imports, at any depth, from `folder`, its own package or simstudy."""
+    """`module` and all that it imports, at any depth, except from other installed packages."""
     found: dict[str, Path] = {}
     own_package = module.partition(".")[0]
     waiting = [module]
@@ -26,27 +27,48 @@ def source_files(module: str, folder: str) -> dict[str, Path]:
         if name in found or (path := _locate(name, folder, own_package)) is None:
             continue
         found[name] = path
-        package = name if path.name == "__init__.py" else name.rpartition(".")[0]
+        parent = name.rpartition(".")[0]
+        if parent and not _is_simstudy(name):  # simstudy's own __init__ files compute nothing
+            waiting.append(parent)
+        package = name if path.name == "__init__.py" else parent
         for imported in _parse(path)[1]:
             if package or not imported.startswith("."):
                 waiting.append(importlib.util.resolve_name(imported, package))
     return found
 
 
+def editable_files(module: str, folder: str) -> dict[str, Path]:
+    """Those of `source_files` that are the user's own."""
+    files = source_files(module, folder)
+    return {name: path for name, path in files.items() if not _is_simstudy(name) and not _is_installed(path)}
+
+
 def is_local(module: str, folder: str) -> bool:
-    return bool(folder) and module.partition(".")[0] != PACKAGE.name and _file_under(Path(folder), module) is not None
+    return bool(folder) and not _is_simstudy(module) and _file_under(Path(folder), module) is not None
+
+
+def _is_simstudy(module: str) -> bool:
+    return module.partition(".")[0] == PACKAGE.name
+
+
+def _is_installed(path: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
 def _locate(module: str, folder: str, own_package: str) -> Path | None:
     top = module.partition(".")[0]
-    if top == PACKAGE.name:
+    if _is_simstudy(module):
         return _file_under(PACKAGE.parent, module)
     if is_local(module, folder):
         return _file_under(Path(folder), module)
-    spec = importlib.util.find_spec(top) if top == own_package else None
-    if spec is None or not spec.origin:
+    if _is_simstudy(own_package):  # it imports only libraries, wherever they are installed
         return None
-    return _file_under(Path(spec.origin).parents[1 if spec.submodule_search_locations else 0], module)
+    if top in sys.stdlib_module_names or top == "__main__" or (spec := importlib.util.find_spec(top)) is None:
+        return None
+    places = [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]
+    if top != own_package and _is_installed(places[0]):
+        return None
+    return _file_under(places[0].parent, module)
 
 
 def _file_under(root: Path, module: str) -> Path | None:

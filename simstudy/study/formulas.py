@@ -44,6 +44,10 @@ def _names_in(node: Any) -> Iterator[str]:
     match node:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str() as name)]):
             yield name
+        case ast.Call(func=ast.Attribute(value=owner), args=arguments):
+            yield from (name for child in [owner, *arguments] for name in _names_in(child))
+        case ast.Attribute(value=ast.Name(id=name), attr=rest) if name not in NOT_COLUMNS:
+            raise InputError(f"Inside a function in a formula, write {name}.{rest} with backticks: `{name}.{rest}`.")
         case ast.Name(id=name) if name not in NOT_COLUMNS:
             yield name
         case _:

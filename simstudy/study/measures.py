@@ -95,11 +95,11 @@ def _model_se(r: Replicates) -> Measured:
 
 
 def _model_se_error(r: Replicates) -> Measured:
-    (model, model_mcse), empirical = _model_se(r), _root(_variance(r.errors))[0]
+    (model, model_mcse), (empirical, empirical_mcse) = _model_se(r), _root(_variance(r.errors))
     if not (model > 0 and empirical > 0):
         return UNDEFINED
     ratio = model / empirical
-    return 100 * (ratio - 1), 100 * ratio * math.sqrt((model_mcse / model) ** 2 + 0.5 / (len(r.errors) - 1))
+    return 100 * (ratio - 1), 100 * ratio * math.hypot(model_mcse / model, empirical_mcse / empirical)
 
 
 def _bias_eliminated_coverage(r: Replicates) -> Measured:

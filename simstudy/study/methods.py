@@ -30,6 +30,7 @@ def chosen_methods(config: Mapping[str, Any], folder: str, estimands: list[str])
     if not listed:
         raise InputError(f"methods is empty. Valid choices: {', '.join(config['method'])}.")
     methods = [_method(name, config["method"], folder) for name in dict.fromkeys(map(_name_of, listed))]
+    _method("wild_rademacher", config["method"], folder)  # checks the keys under wild, even if no method uses them
     for method in methods:
         if "methods" in config["given"] and not set(estimands) & set(method.estimands):
             raise InputError(

@@ -33,6 +33,8 @@ def check_signature(name: str, function: Callable[..., Any], options: Mapping[st
 
 def interpret(result: Any, level: float) -> Inference:
     """Accepts (estimate, se), (estimate, lower, upper), (estimate, se, lower, upper), or a dict of those."""
+    if isinstance(result, float) and math.isnan(result):
+        return Inference(status="not_finite")
     if isinstance(result, tuple | list) and not hasattr(result, "_asdict") and 2 <= len(result) <= 4:
         order = ("estimate", "lower", "upper") if len(result) == 3 else RESULT_FIELDS
         result = dict(zip(order, result, strict=False))
@@ -42,7 +44,7 @@ def interpret(result: Any, level: float) -> Inference:
     finite: dict[str, Any] = {name: value for name, value in given.items() if math.isfinite(value)}
 
     has_interval = {"lower", "upper"} <= finite.keys()
-    if not ({"lower", "upper"} <= given.keys() or {"estimate", "se"} <= given.keys()):
+    if ("lower" in given) != ("upper" in given) or not ("lower" in given or {"estimate", "se"} <= given.keys()):
         wanted = "Return (estimate, se), or a dict with estimate and se, or with lower and upper."
         return Inference(status="bad_result", message=wanted)
     if finite.get("se", 0) < 0 or (has_interval and finite["lower"] > finite["upper"]):

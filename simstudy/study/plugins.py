@@ -14,7 +14,7 @@ from typing import Any
 from simstudy import values
 from simstudy.dgp.process import Process
 from simstudy.errors import InputError
-from simstudy.study.fingerprint import fingerprint, is_local, source_files
+from simstudy.study.fingerprint import editable_files, fingerprint, is_local, source_files
 from simstudy.study.plan import Component
 
 _local_modules_loaded: dict[str, tuple[Path, bytes]] = {}
@@ -45,8 +45,7 @@ def _load(target: str, code: str, folder: str) -> Callable[..., Any]:
         raise InputError(f"'{target}' names only a file. Add the function or class, as in {target}.name.")
     if fingerprint(module, folder) != code:
         raise InputError(f"The code of {target} has changed since this run began. Run the study again.")
-    if is_local(module, folder):
-        _prepare_local_import(module, folder)
+    _prepare_local_import(module, folder)
     try:
         loaded = getattr(importlib.import_module(module), name)
     except Exception as error:
@@ -58,9 +57,7 @@ def _load(target: str, code: str, folder: str) -> Callable[..., Any]:
 
 def _prepare_local_import(module: str, folder: str) -> None:
     """Forget earlier imports of edited files: notebooks and reused workers would still run the old code."""
-    local = {
-        name: (path, path.read_bytes()) for name, path in source_files(module, folder).items() if is_local(name, folder)
-    }
+    local = {name: (path, path.read_bytes()) for name, path in editable_files(module, folder).items()}
     if clashes := sorted(local.keys() & sys.stdlib_module_names):
         raise InputError(f"{local[clashes[0]][0]} has the name of a module in Python's library. Rename it.")
     if any(_local_modules_loaded.get(name) != source for name, source in local.items()):
@@ -70,7 +67,8 @@ def _prepare_local_import(module: str, folder: str) -> None:
                 Path(importlib.util.cache_from_source(str(path))).unlink()
         _local_modules_loaded.update(local)
         importlib.invalidate_caches()
-    sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+    if folder:
+        sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
 
 
 def build_process(part: Component) -> Process:

@@ -44,10 +44,10 @@ def check_size(study: Study) -> None:
 def check_formulas(case: Case) -> None:
     data = observed(draw(plugins.build_process(case.process), TRIAL_ROWS, stream(0, "trial")))
     for name, formulas in case.settings["working"].items():
+        if name.startswith("tmle") and all(series.estimator != "tmle" for series in case.series):
+            continue
         barred = {"Y"} if name.startswith("tmle") else {"Y", "Z"}
         for formula in formulas.values():
-            if not isinstance(formula, str):
-                raise InputError(f"working.{name} holds '{formula}', which is not text. Put it in quotes.")
             if used := sorted(barred.intersection(formula_variables(formula))):
                 raise InputError(f"working.{name} cannot use {used[0]}. Take it out of '{formula}'.")
             design_matrix(formula, data)

@@ -10,15 +10,17 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.study import tasks
+from simstudy.study.catalogue import Entry, select, stored_entries, varied_options, varied_settings
 from simstudy.study.fingerprint import fingerprint
 from simstudy.study.plan import Case, Component
 from simstudy.study.replicate import draw_sample
-from simstudy.study.results import Entry, read_entries, select, stored_entries
+from simstudy.study.results import read_entries, with_settings
 from simstudy.study.summary import NUMBERS
 
 
 class Replay(NamedTuple):
     rows: pd.DataFrame  # recomputed, with `stored`: same, differs or absent
+    varied: list[str]
     cases: list[Case]
     replicate: int
 
@@ -35,7 +37,8 @@ class Replay(NamedTuple):
 def replay(out: Path, replicate: int, filters: Mapping[str, Any]) -> Replay:
     """Recompute with today's code, from the stored config, and set the result beside the stored row."""
     by_case = defaultdict(list)
-    for entry in select(stored_entries(out), filters):
+    chosen = select(stored_entries(out), filters)
+    for entry in chosen:
         by_case[entry.case.key].append(entry)
     frames, cases = [], []
     for entries in by_case.values():
@@ -45,7 +48,8 @@ def replay(out: Path, replicate: int, filters: Mapping[str, Any]) -> Replay:
         rows = tasks.compute(task)[case].to_pandas().assign(series=[entry.key for entry in entries])
         frames.append(rows.assign(case=entries[0].case.key, stored=_against_stored(rows, entries, task.replicates)))
         cases.append(case)
-    return Replay(pd.concat(frames, ignore_index=True), cases, replicate)
+    varied = [*varied_settings(cases), *varied_options(chosen)]
+    return Replay(with_settings(pd.concat(frames, ignore_index=True), chosen, varied), varied, cases, replicate)
 
 
 def _as_it_is_now(part: Component) -> Component:

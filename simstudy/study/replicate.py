@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.dgp.process import Data, draw, observed
+from simstudy.errors import InputError
 from simstudy.estimators.fits import Fits, Weighting
 from simstudy.estimators.problem import ESTIMATORS, Arms, Outcome, PooledDesign, Problem
 from simstudy.fitting.arrays import Array, memoized
@@ -30,7 +31,10 @@ class Row(NamedTuple):
 
 
 def draw_sample(case: Case, replicate: int) -> Data:
-    return draw(plugins.build_process(case.process), case.settings["N"], _streams(case, replicate)("data"))
+    try:
+        return draw(plugins.build_process(case.process), case.settings["N"], _streams(case, replicate)("data"))
+    except InputError as error:
+        raise InputError(f"In replicate {replicate} with N={case.settings['N']}: {error}") from error
 
 
 def run_replicate(work: Work, replicate: int) -> dict[Case, list[Row]]:

@@ -1,9 +1,7 @@
 """Running a study: compute what is not stored yet, in parallel, and return its results."""
 
 import math
-import os
 import time
-from pathlib import Path
 
 import joblib
 import numpy as np
@@ -51,7 +49,7 @@ def complete(study: Study, replicates: range) -> None:
 
     started, workers = time.monotonic(), min(study.n_jobs, len(remaining))
     parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    jobs = (joblib.delayed(tasks.compute_and_store)(task, study.out, os.getpid(), Path.cwd()) for task in remaining)
+    jobs = (joblib.delayed(tasks.compute_and_store)(task, study.out, tasks.Runner.here()) for task in remaining)
     with messages.progress("Replicates", samples) as advance:
         for count in parallel(jobs):
             advance(count)

@@ -34,6 +34,8 @@ def summarize_rows(rows: pd.DataFrame, measures: Sequence[str] = ()) -> pd.DataF
     """The paper's six measures and any others asked for, their Monte Carlo SEs, counts, then settings."""
     if missing := [name for name in [*LEADING, *NUMBERS, "status", "truth"] if name not in rows]:
         raise InputError(f"The rows have no column {missing[0]}. Pass what simstudy.load() returns.")
+    if {"series", "replicate"} <= set(rows):  # rows of overlapping runs, put together
+        rows = rows.drop_duplicates(["series", "replicate"])
     names = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
     settings = [name for name in rows if name not in PER_REPLICATE]
     groups = rows.groupby("series" if "series" in rows else settings, sort=False, dropna=False).indices

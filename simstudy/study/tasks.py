@@ -1,8 +1,10 @@
 """What is left to compute, cut into tasks; and the work of one task, which ends in stored shards."""
 
+import contextlib
 import functools
 import itertools
 import os
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -68,7 +70,7 @@ def remaining(done: dict[Case, Array], replicates: range) -> list[Task]:
 def compute(task: Task) -> dict[Case, pa.Table]:
     keep_freed_memory()
     # Set here because Snakemake's thread variables defeat joblib's limit, and n_jobs=1 bypasses it.
-    with threadpool_limits(limits=1):
+    with threadpool_limits(limits=1), contextlib.redirect_stdout(sys.stderr):
         replicates = [run_replicate(task.work, replicate) for replicate in task.replicates]
     return {
         case: _table(case, series, task.replicates, [row for rows in replicates for row in rows[case]])
@@ -76,11 +78,24 @@ def compute(task: Task) -> dict[Case, pa.Table]:
     }
 
 
-def compute_and_store(task: Task, out: Path, runner_pid: int, runner_folder: Path) -> int:
+class Runner(NamedTuple):
+    """The process that hands out tasks. joblib reuses workers, which may have begun somewhere else."""
+
+    pid: int
+    folder: Path
+    import_path: list[str]
+
+    @classmethod
+    def here(cls) -> "Runner":
+        return cls(os.getpid(), Path.cwd(), list(sys.path))
+
+
+def compute_and_store(task: Task, out: Path, runner: Runner) -> int:
     """Returns the number of samples that it simulated."""
-    if os.getpid() != runner_pid:
+    if os.getpid() != runner.pid:
         _exit_when_orphaned(os.getppid())
-        os.chdir(runner_folder)  # joblib reuses workers that began elsewhere
+        os.chdir(runner.folder)
+        sys.path[:] = runner.import_path
     for case, rows in compute(task).items():
         store.write_shard(out, case, task.work[case], task.replicates, rows)
     return len(task.work) * len(task.replicates)

@@ -179,6 +179,8 @@ def test_infeasible_balance_is_explained(cohort):
         ({"outcome_formula": "np.log(age - 60)"}, "infinite or undefined"),
         ({"covariates": None, "ps_formula": "age"}, "Add outcome_formula="),
         ({"method": "bootstrap"}, "Did you mean 'methods'"),
+        ({"tmle_formula": "statin + age"}, "no method uses it"),
+        ({"ps_formula": "bs(first.age, df=4)"}, "with backticks"),
         ({"R": [10, 20]}, "does not sweep"),
         ({"methods": "tmle", "tmle_formula": "nonsense(age)"}, "Cannot evaluate"),
     ],
@@ -186,3 +188,40 @@ def test_infeasible_balance_is_explained(cohort):
 def test_mistakes_are_named(cohort, keys, message):
     with pytest.raises(InputError, match=message):
         estimate(cohort, **keys)
+
+
+def test_overlap_is_checked_for_every_estimator(cohort):
+    treated = cohort["statin"] == "yes"
+    with pytest.raises(InputError, match="separates the arms"):
+        estimate(cohort.assign(u=cohort["age"] + 30 * treated + np.sin(cohort.index)), "u", estimator="regression")
+    with pytest.warns(UserWarning, match="Poor overlap"):
+        estimate(cohort.assign(u=cohort["bmi"] + 12 * treated), covariates="u", estimator="regression")
+
+
+def test_a_lone_level_counts_only_as_the_formulas_use_it(cohort):
+    cohort["stage"] = 1 + cohort.index % 3
+    cohort.loc[cohort.index[cohort["statin"] == "yes"][:9], "stage"] = 0
+    for keys in ({"ps_formula": "C(stage)"}, {"outcome_formula": "C(stage)"}, {"tmle_formula": "statin + C(stage)"}):
+        with pytest.raises(InputError, match="In 'stage', '0' is seen only among the treated"):
+            estimate(cohort, methods="tmle", estimand="ATT", **keys)
+    merged = estimate(cohort, ps_formula="I(stage < 2)", outcome_formula="I(stage < 2)")
+    np.testing.assert_allclose(
+        numbers(merged), numbers(estimate(cohort.assign(low=cohort["stage"] < 2), covariates="low"))
+    )
+
+
+def test_a_raw_cubic_in_calendar_year_equals_an_orthogonal_one(cohort):
+    dated = cohort.assign(year=1990 + cohort.index % 31)
+    raw, orthogonal = (
+        estimate(dated, ps_formula=terms, outcome_formula=terms)
+        for terms in ("age + year + I(year**2) + I(year**3)", "age + poly(year, 3)")
+    )
+    np.testing.assert_allclose(numbers(raw), numbers(orthogonal), rtol=1e-6)
+
+
+def test_the_statsmodels_results_survive_huge_columns(cohort):
+    huge, plain = estimate(cohort.eval("age = age * 1e13")), estimate(cohort)
+    assert huge.propensity_model.llf == pytest.approx(plain.propensity_model.llf)
+    assert huge.outcome_models["control"].params["age / 1e14"] == pytest.approx(
+        10 * plain.outcome_models["control"].params["age"]
+    )

@@ -28,6 +28,8 @@ CASES = {
     "run methods=nowhere.method": "Cannot find 'nowhere.method'",
     "run methods=tmle estimand=ATE": "only the ATT and ATC",
     "run wild.scale=sd": "iqr, second_moment",
+    "run wild.scale=sd methods=sandwich": "iqr, second_moment",
+    "run exclude_failed=jackknife": "Unknown exclude_failed",
     "run wild.bias_correction=maybe": "true or false",
     "run process.treatment.X9=1": "process.treatment.X1",
     "run process.noise_sd=-1": "cannot be negative",

@@ -27,7 +27,7 @@ BY_HAND = {
     "model_se": (sqrt(MEAN_SE2), sqrt(VAR_SE2 / (4 * 5 * MEAN_SE2))),
     "model_se_error": (
         100 * (sqrt(MEAN_SE2 / 2.5) - 1),
-        100 * sqrt(MEAN_SE2 / 2.5) * sqrt(VAR_SE2 / (4 * 5 * MEAN_SE2**2) + 1 / 8),
+        100 * sqrt(MEAN_SE2 / 2.5) * sqrt(VAR_SE2 / (4 * 5 * MEAN_SE2**2) + (6.8 - 6.25 * 2 / 4) / 5 / 25),
     ),
     "cp": (3 / 5, sqrt(0.24 / 5)),
     "cp_bias_eliminated": (1, 0),  # every interval holds 3

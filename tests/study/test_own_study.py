@@ -158,3 +158,58 @@ def test_the_statsmodels_example_equals_the_regression_estimator():
     )
     assert len(estimates) == 24
     np.testing.assert_allclose(estimates["ols"], estimates["sandwich"], rtol=1e-9)
+
+
+def test_stored_results_of_edited_code_are_flagged_then_superseded(cli):
+    write_study()
+    simstudy.run(study="mine", methods="sandwich,bootstrap", n_jobs=1)
+    assert "outdated" not in cli("summarize").stderr
+    Path("mine/world.py").write_text(PROCESS.replace("+ effect", "+ effect + 50"))
+    assert "outdated: the code of world.trial has changed" in cli("summarize").stderr
+    simstudy.run(study="mine", methods="sandwich", n_jobs=1)
+    assert simstudy.summarize()["truth"].tolist() == pytest.approx([51.5, 51.5])
+
+
+@pytest.mark.parametrize("source", ["mine/kit/__init__.py", "elsewhere/settings.py"])
+def test_editing_a_parent_package_or_a_helper_elsewhere_counts(source, monkeypatch):
+    write_study()
+    for folder in ("mine/kit", "elsewhere"):
+        Path(folder).mkdir()
+    monkeypatch.syspath_prepend(Path("elsewhere").resolve())
+    for name in ("mine/kit/__init__.py", "elsewhere/settings.py"):
+        Path(name).write_text("K = 1")
+    Path("mine/kit/own.py").write_text(
+        "import sys, settings\ndef f(data, rng): return sys.modules['kit'].K + settings.K, 1"
+    )
+    keys = {"study": "mine", "methods": "kit.own.f", "n_jobs": 2}
+    simstudy.run(**keys)
+    Path(source).write_text("K = 7")
+    simstudy.run(**keys)
+    assert set(simstudy.load()["estimate"]) == {8}
+
+
+def test_methods_stored_under_one_name_are_told_apart(cli):
+    Path("own.py").write_text("def a(data, rng, k=1): return k, 1\ndef b(data, rng): return 2, 1")
+    for entry in ("{_target_: own.a}", "{_target_: own.a, k: 7}", "{_target_: own.b}"):
+        Path("study.yaml").write_text(f"method: {{m: {entry}}}")
+        simstudy.run(**SMALL, study="study.yaml", methods="m", M=2, correct="both", estimand="ATT")
+    assert cli("summarize").stdout.count(" m (_target_=") == 3
+    assert len(simstudy.summarize(**{"method.m.k": 7})) == 1
+
+
+def test_what_user_code_prints_stays_out_of_the_csv(cli):
+    Path("own.py").write_text("print('loading')\ndef f(data, rng): return print('called') or 1, 1")
+    output = cli("run", **SMALL, M=2, methods="own.f", format="csv")
+    assert output.stdout.startswith("model,")
+    assert "called" in output.stderr
+
+
+def test_the_wrong_model_may_be_an_intercept_but_not_a_misspelt_key():
+    write_study()
+    text = Path("mine/study.yaml").read_text()
+    Path("mine/study.yaml").write_text(text.replace("'poly(x, 2) + site'", "{right: x, wrong: 1}"))
+    summary = simstudy.run(study="mine", M=2, n_jobs=1)
+    assert (set(summary["correct"]), set(summary["n"])) == ({"both", "ps_only"}, {2})
+    Path("mine/study.yaml").write_text(text.replace("'poly(x, 2) + site'", "{right: x, wrng: 1}"))
+    with pytest.raises(simstudy.InputError, match="Did you mean 'wrong'"):
+        simstudy.run(study="mine")

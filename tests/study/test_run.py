@@ -94,6 +94,7 @@ def test_model_5a_keeps_only_replicates_with_every_sandwich():
     assert 0 < failed < 20
     assert set(summary["n"]) == {20 - failed}
     assert set(summary["n"] + summary["n_failed"] + summary["n_excluded"]) == {20}
+    assert set(simstudy.summarize(methods="bootstrap", estimand="ATT")["n"]) == {20 - failed}
 
 
 def test_sweeps_become_columns(cli):
