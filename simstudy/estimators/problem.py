@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.fitting.arrays import Array
-from simstudy.fitting.design import Design, standardize
+from simstudy.fitting.design import Design
 
 # The arm that an estimand averages over; None is the whole sample.
 TARGET_ARM = {"ATT": 1, "ATC": 0, "ATE": None}
@@ -76,7 +76,7 @@ class PooledDesign:
     def __init__(self, z: Array, as_control: Array, as_treated: Array) -> None:
         observed = np.where(z[:, None] == 1, as_treated, as_control)
         self.observed = Design.standardized(observed)
-        self.in_arm = tuple(standardize(raw, like=observed) for raw in (as_control, as_treated))
+        self.in_arm = tuple(self.observed.scaling.apply(raw) for raw in (as_control, as_treated))
 
 
 @dataclass(frozen=True, eq=False)

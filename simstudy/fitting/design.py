@@ -1,6 +1,7 @@
 """A design matrix, and its weighted Gram matrices for a batch of resamples."""
 
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +12,49 @@ MIN_BATCH_FOR_PAIR_TABLE = 8
 _lower_triangle = cache(np.tril_indices)
 
 
-class Design:
-    """An n×p matrix whose first column is the intercept."""
+class Scaling(NamedTuple):
+    """The shift and scale that bring the columns of a matrix into [−1, 1], leaving its intercept alone."""
 
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, raw: Array) -> "Scaling":
+        # Centred at a median, a rare indicator keeps its zeros, and a resample without it is easy to spot.
+        some_rows = raw[:: max(1, len(raw) // 100)]
+        centre = np.sort(some_rows, axis=0)[len(some_rows) // 2]
+        centre[0] = 0.0
+        scale = np.maximum(raw.max(axis=0) - centre, centre - raw.min(axis=0))
+        scale[scale <= 1e-14 * np.abs(centre)] = np.inf  # constant but for rounding: becomes a zero column
+        return cls(centre, scale)
+
+    def apply(self, raw: Array) -> Array:
+        scaled = raw - self.centre
+        scaled /= self.scale
+        return scaled
+
+    def undo(self, scaled: Array) -> Array:
+        return scaled * self.scale + self.centre
+
+
+class Design:
+    """An n×p matrix of scaled columns, whose first column is the intercept."""
+
+    def __init__(self, matrix: Array, scaling: Scaling) -> None:
+        self.matrix, self.scaling = matrix, scaling
         self.n, self.p = matrix.shape
 
     @classmethod
     def standardized(cls, raw: Array) -> "Design":
-        return cls(standardize(raw, like=raw))
+        scaling = Scaling.of(raw)
+        return cls(scaling.apply(raw), scaling)
 
     def rows(self, rows: slice) -> "Design":
         return self._rows(rows.start, rows.stop)
 
     @memoized
     def _rows(self, start: int, stop: int) -> "Design":
-        return Design(self.matrix[start:stop])
+        return Design(self.matrix[start:stop], self.scaling)
 
     @cached_property
     def columns(self) -> Array:
@@ -53,18 +80,3 @@ class Design:
             scaled = self.matrix * np.sqrt(row_weights, dtype=float)[:, None]
             packed[:, index] = (scaled.T @ scaled)[lower]
         return packed
-
-
-def standardize(raw: Array, like: Array) -> Array:
-    """Shift and scale the columns of `raw` by the amounts that bring those of `like` into [−1, 1].
-
-    The centre is a median, so a rare indicator keeps its zeros and a resample without it is easy to spot.
-    """
-    some_rows = like[:: max(1, len(like) // 100)]
-    centre = np.sort(some_rows, axis=0)[len(some_rows) // 2]
-    centre[0] = 0.0
-    scale = np.maximum(like.max(axis=0) - centre, centre - like.min(axis=0))
-    scale[scale <= 1e-14 * np.abs(centre)] = np.inf  # constant but for rounding: becomes a zero column
-    standardized = raw - centre
-    standardized /= scale
-    return standardized

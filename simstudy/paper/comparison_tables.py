@@ -64,7 +64,7 @@ def _beside(table: pd.DataFrame, labels: dict[str, pd.Series], decimals: int | p
         {
             **labels,
             "Printed": list(map(fixed, table["printed"], places)),
-            "Ours": list(map(fixed, table["ours"], places + 1)),
+            "Ours": list(map(fixed, table["ours"], places + (places > 0))),
             "sd": list(map(fixed, table["sd"], places + 1)),
             "Verdict": verdict,
         },

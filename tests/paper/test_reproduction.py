@@ -77,3 +77,11 @@ def test_reproduce_writes_every_table_and_figure(cli):
     latex = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=folder / "tables", capture_output=True)
     assert latex.returncode == 0, latex.stdout[-1000:]
     assert b"Overfull \\hbox" not in latex.stdout
+
+
+def test_failures_at_n_50_have_two_causes_and_agree_with_the_printed_counts():
+    simstudy.run(model="5b", methods="sandwich_published", out="o")
+    failures = compare(read_folder(Path("o"), {})).failures.set_index(["estimand", "correct"])
+    assert set(failures["verdict"]) == {"agrees"}
+    assert failures.loc[("ATC", "both"), "rank_deficient_outcome"] > 600
+    assert failures.loc[("ATT", "both"), "singular_bread"] == failures.loc[("ATT", "both"), "ours"] > 0
