@@ -47,7 +47,7 @@ def test_an_own_study_runs_and_a_larger_m_keeps_its_shards():
     shutil.copytree(ROOT / "examples" / "kang_schafer", "ks")
     config = "study=ks", "N=100", "correct=[both]", "shard=4", "out=cluster"
     assert snakemake(*config, "M=4").returncode == 0
-    assert snakemake(*config, "M=8").stderr.count("rule simulate:") == 1
+    assert snakemake(*config, "n_replicates=8").stderr.count("rule simulate:") == 1
     simstudy.run(study="ks", N=100, correct="both", M=8, n_jobs=1, out="local")
     assert_same_rows(stored_rows("cluster"), stored_rows("local"))
     assert "M=8" in Path("cluster/report/report.html").read_text()

@@ -14,6 +14,8 @@ from simstudy.study import preflight, tasks
 from simstudy.study.config import command_line, configure
 from simstudy.study.plan import digest
 
+# Snakemake 8.17 and later refuse one-letter keys in --config.
+LONG_NAMES = {"n_replicates": "M", "sample_size": "N", "n_resamples": "R"}
 DEFAULT_SHARD = 250
 SECONDS_PER_SERIES = 0.02  # at N = R = 1000; about the slowest method, on a slow core
 MIN_MINUTES = 10
@@ -24,7 +26,7 @@ class Workflow:
     """With the keys of `reproduce` it reproduces the paper; with any other key it runs and reports a study."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        keys = values.flatten(config)
+        keys = {LONG_NAMES.get(key, key): value for key, value in values.flatten(config).items()}
         self._shard = values.whole_number("shard", keys.pop("shard", DEFAULT_SHARD), least=1)
         for key in {"target_mcse", "replicates", "n_jobs"} & keys.keys():
             raise InputError(f"{key} does not apply under Snakemake, which divides the work itself. Leave it out.")
