@@ -36,7 +36,7 @@ def test_an_installed_copy_runs_from_any_folder(source, tmp_path):
     assert "Std.Boot" in command("run", "model=2", "effect=het", "M=2", "R=10", **installed).stdout
     assert "ols" in command("run", "study=mine", "M=26", "N=100", "n_jobs=2", **installed).stdout
     assert command("report", "methods=tmle", "correct=both", "estimand=ATT", **installed).returncode == 0
-    assert "Agreement" in command("compare", **installed).stdout
+    assert "Agreement" in command("compare", "R=10", **installed).stdout
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -5,8 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import simstudy
 from tests.support import ROOT, assert_same_rows, stored_rows
+
+pytest.importorskip("snakemake", reason="the extra `workflow` is not installed")
 
 
 def snakemake(*config):

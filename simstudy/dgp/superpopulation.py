@@ -23,7 +23,7 @@ def by_quadrature(weights: Array, propensity: Array, effect: Array) -> dict[str,
     """E[g·τ]/E[g] for g = e, 1 − e and 1, from a quadrature rule's weights and the values at its nodes."""
     selection = {"ATT": propensity, "ATC": 1 - propensity, "ATE": np.ones_like(propensity)}
     effects = {name: float(np.average(effect, weights=weights * g)) for name, g in selection.items()}
-    return {"p_treated": float(weights @ propensity), **effects}
+    return {"p_treated": float(np.average(propensity, weights=weights)), **effects}
 
 
 def by_drawing(process: Process, rng: np.random.Generator, draws: int = DRAWS) -> Truth:
