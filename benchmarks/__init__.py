@@ -1,1 +1,1 @@
-"""Speed measurements, run by scripts/benchmark."""
+"""The measurements behind the docs, run by scripts/benchmark."""

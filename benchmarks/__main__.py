@@ -4,12 +4,11 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import commands, estimate, replicate
+from benchmarks import commands, coverage, estimate, replicate
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parser.add_argument(
-    "part", nargs="?", default="replicate", choices=["replicate", "scaling", "paper", "estimate", "all"]
-)
+parts = ["replicate", "scaling", "paper", "estimate", "coverage"]
+parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
 
@@ -18,13 +17,11 @@ print(
     f"{platform.machine()}, {psutil.cpu_count()} cores, Python {platform.python_version()}, "
     f"BLAS {blas.get('internal_api')} {blas.get('version')} ({blas.get('architecture')})"
 )
-parts = {
-    "replicate": replicate.main,
-    "scaling": commands.scaling,
-    "paper": commands.paper,
-    "estimate": lambda: estimate.main(arguments.rhc),
-}
 with threadpool_limits(limits=1):
-    for name, part in parts.items():
-        if arguments.part in (name, "all"):
-            part()
+    {
+        "replicate": replicate.main,
+        "scaling": commands.scaling,
+        "paper": commands.paper,
+        "estimate": lambda: estimate.main(arguments.rhc),
+        "coverage": coverage.main,
+    }[arguments.part]()
