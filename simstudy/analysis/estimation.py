@@ -56,7 +56,7 @@ def estimate(
     return result
 
 
-def analyse(data: Data, keys: Mapping[str, Any]) -> Result:
+def analyse(data: Data, keys: Mapping[str, Any], reproducing: bool = False) -> Result:
     settings = check_settings(keys)
     cohort = select_cohort(read_table(data, settings.reading), settings)
     out = None if keys.get("out") is None else writable_folder("out", keys["out"])
@@ -78,10 +78,15 @@ def analyse(data: Data, keys: Mapping[str, Any]) -> Result:
         name = f"{row.estimand}, {row.estimator}, {row.method}"
         if row.status != "ok":
             cautions.append(f"{name} failed: {_explain(row)}.")
-        elif row.failed_resamples:
+            continue
+        if row.message:
+            cautions.append(f"{name}: {row.message}")
+        if row.failed_resamples:
             many = row.failed_resamples > MANY_FAILED_RESAMPLES * settings.R
             text = f"{name}: {row.failed_resamples} of {settings.R} resamples failed and were left out."
             (cautions if many else notes).append(text + " With so many, the interval is unreliable." * many)
+    if not reproducing and rows["method"].str.endswith("_published").any():
+        cautions.append("The _published methods repeat the paper's departures from its formulas. Use the plain ones.")
     if "bootstrap_t" not in set(rows["method"]):
         notes += small_sample_advice(diagnostics.weights)
 

@@ -40,23 +40,22 @@ def _table(rows: pd.DataFrame, varied: list[str]) -> Table:
     numbers = {"Estimate": "estimate", "SE": "se"}
     if (rows["se"].isna() & rows["lower"].notna()).any():
         numbers |= {"Lower": "lower", "Upper": "upper"}
-    groups = [
-        [
-            [correct, r.estimand, r.label, *(fixed(getattr(r, name), 4) for name in numbers.values()), r.status]
-            for r in group.itertuples()
+    bands = []
+    for correct, group in with_labels(rows, varied).groupby("correct", sort=False):
+        cells = [
+            [row["estimand"], row["label"], *(fixed(row[name], 4) for name in numbers.values()), row["status"]]
+            for row in group.to_dict("records")
         ]
-        for correct, group in with_labels(rows, varied).groupby("correct", sort=False)
-    ]
+        bands.append(Band(["", "Method", *numbers, "Status"], [cells], caption=f"correct={correct}"))
     counts = rows["stored"].value_counts()
-    notes = [f"{counts.get('same', 0)} of {len(rows)} rows equal the stored ones."]
-    if "differs" in counts:
-        notes.append(f"{counts['differs']} differ, so the code or a library has changed since they were stored.")
-    if "absent" in counts:
-        notes.append(f"{counts['absent']} are not stored.")
-    notes += [
-        f"{row.method}: {row.message}" for row in rows[rows["message"] != ""].drop_duplicates("method").itertuples()
-    ]
+    verdicts = {
+        "same": "equal the stored ones",
+        "differs": "differ from the stored ones, so the code or a library has changed",
+        "absent": "are not stored, so there is nothing to check them against",
+    }
+    notes = [f"{counts[kind]} of {len(rows)} rows {text}." for kind, text in verdicts.items() if kind in counts]
+    notes += [f"{r.method}: {r.message}" for r in rows[rows["message"] != ""].drop_duplicates("method").itertuples()]
     first = rows.iloc[0]
     name = case_name(rows, list(dict.fromkeys(["N", "R", "seed", *varied])))
     title = f"{name}: replicate {first['replicate']}, {first['n_treated']} treated"
-    return Table(title, [Band(["Correct", "", "Method", *numbers, "Status"], groups)], rows, 3, notes)
+    return Table(title, bands, rows, 2, notes)

@@ -1,6 +1,7 @@
 """The computations behind the printed tables, where they differ from the paper's formulas.
 
-The tables cover the doubly robust ATT and ATC. For anything else these methods equal the plain ones.
+The tables cover the doubly robust ATT and ATC. For anything else the sandwich and wild bootstraps here
+equal the plain ones.
 `tmle_published` needs no code: it is `tmle` with another formula.
 """
 

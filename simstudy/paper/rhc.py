@@ -87,4 +87,4 @@ def analyse(cohort: pd.DataFrame, R: int, seed: int) -> RhcAnalysis:
         "R": R,
         "seed": seed,
     }
-    return RhcAnalysis(estimation.analyse(cohort, keys))
+    return RhcAnalysis(estimation.analyse(cohort, keys, reproducing=True))

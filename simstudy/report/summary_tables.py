@@ -131,6 +131,8 @@ def _failures(results: Results, summary: pd.DataFrame) -> list[str]:
     if (excluded := rows.loc[rows["excluded"], "replicate"].nunique()) > 0:
         method = results.entries[rows.loc[rows["excluded"], "series"].iloc[0]].case.exclude_failed
         lines.append(f"The table leaves out the replicates in which {method} failed: {excluded} in all.")
+    cautioned = rows[(rows["status"] == "ok") & (rows["message"] != "")].drop_duplicates("method")
+    lines += [f"{row.method}: {row.message}" for row in cautioned.itertuples()]
     failed = rows[rows["status"] != "ok"]
     for (method, estimator, status), group in failed.groupby(["method", "estimator", "status"], sort=False):
         counts = group.groupby(["estimand", "correct"], sort=False).size()

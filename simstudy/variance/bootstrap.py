@@ -9,6 +9,7 @@ from simstudy.estimators.effect import effect
 from simstudy.estimators.problem import Failure, Problem
 from simstudy.fitting.arrays import Array, memoized
 from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.intervals import percentile
 from simstudy.variance.resampling import bootstrap_counts, on_resamples
 
 
@@ -45,16 +46,9 @@ def usable(draws: Array) -> tuple[Array, int]:
     return finite, len(draws) - len(finite)
 
 
-def tail_share(exceeds: Array) -> float:
-    """A Monte Carlo p-value, which counts the sample itself and so is never zero."""
-    return (1 + int(exceeds.sum())) / (1 + len(exceeds))
-
-
 def from_draws(estimate: float, draws: Array, level: float, interval: str = "normal") -> Inference:
     draws, failed = usable(draws)
     se = float(draws.std(ddof=1))
     if interval == "normal":
         return Inference.normal(estimate, se, level, failed)
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
-    p_value = min(1.0, 2 * min(tail_share(draws <= 0), tail_share(draws >= 0)))
-    return Inference(estimate, se, lower, upper, p_value, failed)
+    return percentile(estimate, se, draws, level, failed)

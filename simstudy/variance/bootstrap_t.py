@@ -6,8 +6,9 @@ from simstudy.estimators.effect import effect
 from simstudy.estimators.fits import Fits
 from simstudy.estimators.problem import Problem
 from simstudy.fitting.arrays import Array, memoized
-from simstudy.variance.bootstrap import resamples, tail_share, usable
+from simstudy.variance.bootstrap import resamples, usable
 from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.intervals import symmetric
 from simstudy.variance.resampling import MIN_BLOCK, on_resamples
 from simstudy.variance.sandwich import sandwich, variance
 
@@ -20,9 +21,7 @@ def bootstrap_t(problem: Problem, context: Context) -> Inference:
     draws, variances = _draws_and_variances(context)[problem]
     with np.errstate(divide="ignore", invalid="ignore"):
         t, failed = usable(np.abs(draws - full.estimate) / np.sqrt(variances))
-    half_width = full.se * float(np.quantile(t, context.level, method="weibull"))  # order (R + 1)·level
-    p_value = tail_share(t * full.se >= abs(full.estimate))
-    return Inference(full.estimate, full.se, full.estimate - half_width, full.estimate + half_width, p_value, failed)
+    return symmetric(full.estimate, full.se, t * full.se, context.level, failed)
 
 
 @memoized

@@ -10,8 +10,8 @@ from simstudy.estimators.fits import Weighting
 from simstudy.estimators.problem import ESTIMATORS, Problem
 from simstudy.fitting.arrays import Array, memoized
 from simstudy.fitting.term_table import TermTable, chunks
-from simstudy.variance.bootstrap import tail_share
 from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.variance.intervals import symmetric
 from simstudy.variance.resampling import random_words
 from simstudy.variance.sandwich import influence
 
@@ -51,9 +51,7 @@ def from_shifts(
         estimate -= float(shifts.mean())
     if interval == "normal":
         return Inference.normal(estimate, se, level)
-    half_width = float(np.quantile(np.abs(shifts), level))
-    p_value = tail_share(np.abs(shifts) >= abs(estimate))
-    return Inference(estimate, se, estimate - half_width, estimate + half_width, p_value)
+    return symmetric(estimate, se, np.abs(shifts), level)
 
 
 def _iqr(values: Array) -> float:
@@ -66,7 +64,7 @@ def _iqr(values: Array) -> float:
 def influence_function(context: Context, problem: Problem) -> Array:
     """φ/n. For the doubly robust estimator it is the paper's efficient influence function.
 
-    That function is not the influence function of the other estimators, so they use the sandwich's.
+    The paper gives none for the other estimators, so they use the sandwich's.
     """
     fits, y = context.fits, problem.outcome.y
     if problem.estimator != ESTIMATORS["dr"]:

@@ -108,3 +108,16 @@ def test_names_and_cells_stay_text_in_every_output(cohort):
             subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd="o/tables", capture_output=True).returncode
             == 0
         )
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"methods": "sandwich_published"}, "Use the plain ones"),
+        ({"methods": "bootstrap_t", "R": 18}, "at least 19 resamples"),
+        ({"methods": "bootstrap_percentile", "R": 38}, "at least 39 resamples"),
+    ],
+)
+def test_doubtful_choices_get_a_warning(cohort, keys, warning):
+    with pytest.warns(UserWarning, match=warning):
+        simstudy.estimate(cohort, "statin", "ldl", COVARIATES, **keys)

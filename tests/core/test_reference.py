@@ -11,7 +11,7 @@ from simstudy.study.plan import CORRECT
 from tests.support import REFERENCE, reference_sample
 
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv")
-pytestmark = pytest.mark.filterwarnings("ignore:Poor overlap")
+pytestmark = pytest.mark.filterwarnings("ignore:Poor overlap", "ignore:The _published")
 
 
 @functools.cache

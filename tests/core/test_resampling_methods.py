@@ -49,7 +49,7 @@ def test_wild_bootstrap_follows_the_formulas(estimand, published, multiplier):
     assert method(problem, context, multiplier, scale="second_moment").se ** 2 == pytest.approx(np.mean(shifts**2))
     assert method(problem, context, multiplier, bias_correction=True).estimate == pytest.approx(tau - shifts.mean())
     upper = method(problem, context, multiplier, interval="quantile").upper
-    assert upper == pytest.approx(tau + np.quantile(np.abs(shifts), 0.95))
+    assert upper == pytest.approx(tau + np.quantile(np.abs(shifts), 0.95, method="weibull"))
 
 
 def test_multipliers_have_their_distributions():
