@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks import commands, coverage, estimate, replicate
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parts = ["replicate", "scaling", "paper", "estimate", "coverage"]
+parts = ["replicate", "scaling", "estimate", "coverage"]
 parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
@@ -21,7 +21,6 @@ with threadpool_limits(limits=1):
     {
         "replicate": replicate.main,
         "scaling": commands.scaling,
-        "paper": commands.paper,
         "estimate": lambda: estimate.main(arguments.rhc),
         "coverage": coverage.main,
     }[arguments.part]()

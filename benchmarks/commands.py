@@ -28,9 +28,3 @@ def scaling() -> None:
     ratio = median(seconds_per_replicate(large) / seconds_per_replicate(small) for _ in range(5))
     line("N=10,000 against N=1000, CPU time", f"{ratio:.1f} times")
     line("memory of a worker, N=100,000", f"{simstudy('run', 'N=100000', 'M=4', 'n_jobs=2').worker_mb:.0f} MB")
-
-
-def paper() -> None:
-    print("The paper, two workers, wall time")
-    usage = simstudy("run", "model=1,2,3,4,5a,5b", "effect=const,het", "n_jobs=2", "format=csv")
-    line("all six models, both effects, M=2000", f"{usage.seconds:.0f} s")
