@@ -1,5 +1,6 @@
 """Clocks and memory gauges."""
 
+import itertools
 import subprocess
 import sys
 import time
@@ -26,13 +27,16 @@ def python(*arguments: object) -> Usage:
     """Wall time and peak memory of a new Python process."""
     started, peaks = time.perf_counter(), {}
     process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    while True:
+    members = [process]
+    for tick in itertools.count():
         try:
             stdout, stderr = process.communicate(timeout=0.1)
             break
         except subprocess.TimeoutExpired:
             try:
-                for member in [process, *process.children(recursive=True)]:
+                if tick % 20 == 0:  # looking for children takes CPU time from the workers
+                    members = [process, *process.children(recursive=True)]
+                for member in members:
                     peaks[member.pid] = max(peaks.get(member.pid, 0), member.memory_info().rss / 1e6)
             except psutil.NoSuchProcess:
                 continue
