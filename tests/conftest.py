@@ -19,7 +19,7 @@ class Output(NamedTuple):
 
     def csv(self):
         assert self.code == 0, self.stderr
-        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str}, float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str})
 
 
 @pytest.fixture(autouse=True)

@@ -162,6 +162,7 @@ def test_a_stored_run_of_format_1_opens_whole():
     """Never regenerate this folder: it stands for what users have on their disks."""
     folder = ROOT / "tests" / "data" / "format-1"
     rows = simstudy.load(folder)
-    expected = pd.read_csv(folder / "rows.csv", converters={"message": str}, float_precision="round_trip")
+    expected = pd.read_csv(folder / "rows.csv", dtype={"message": str})
+    expected["message"] = expected["message"].fillna("")
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     assert simstudy.summarize(folder)[["n", "n_failed", "n_excluded"]].to_numpy().sum() == len(expected)
