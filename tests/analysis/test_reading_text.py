@@ -1,6 +1,8 @@
 """Delimited text files, as different programs and locales save them."""
 
+import bz2
 import gzip
+import lzma
 import zipfile
 
 import numpy as np
@@ -49,6 +51,8 @@ SAME_DATA = {
     "write.csv": '"",treated,bmi,région\n"1",1,21.53125,Zürich\n"2",0,NA,None\n"3",1,30.25,Genève\n',
     "write.table": 'treated bmi région\n"1" 1 21.53125 Zürich\n"2" 0 NA None\n"3" 1 30.25 Genève\n',
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    **{f"bzip2 -{level}": bz2.compress(CLEAN.encode(), level) for level in [1, 9]},
+    "xz": lzma.compress(CLEAN.encode()),
 }
 
 

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import shutil
 import zipfile
 import zlib
@@ -15,10 +16,10 @@ from typing import Any
 
 from simstudy.errors import InputError
 
-DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {  # by a pattern for the first bytes
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 
 
@@ -43,7 +44,7 @@ def _open_contents(path: Path) -> Callable[[], Any] | None:
     with path.open("rb") as file:
         start = file.read(8)
     for signature, decompress in DECOMPRESSORS.items():
-        if start.startswith(signature):
+        if re.match(signature, start):
             return partial(decompress, path)
     if not (start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path)):
         return None
