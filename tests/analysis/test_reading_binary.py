@@ -1,5 +1,7 @@
 """Excel, Parquet, Stata, SPSS and SAS files."""
 
+import shutil
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 
 from simstudy.analysis.reading import ReadOptions, read_table
 from simstudy.errors import InputError
+from tests.support import ROOT
 
 FRAME = pd.DataFrame({"treated": [1, 0, 1], "bmi": [21.125, np.nan, 30.25], "site": ["a", "None", "b"]})
 WRITERS = {
@@ -15,8 +18,12 @@ WRITERS = {
     "parquet": FRAME.to_parquet,
     "dta": FRAME.to_stata,
     "sav": lambda path: pyreadstat.write_sav(FRAME, path),
+    "zsav": lambda path: pyreadstat.write_sav(FRAME, path, compress=True),
     "por": lambda path: pyreadstat.write_por(FRAME, path),
     "xpt": lambda path: pyreadstat.write_xport(FRAME, path),
+    # No dependency writes these two, so they are FRAME as saved by xlwt and by ReadStat's command.
+    "xls": lambda path: shutil.copy(ROOT / "tests/data/formats/frame.xls", path),
+    "sas7bdat": lambda path: shutil.copy(ROOT / "tests/data/formats/frame.sas7bdat", path),
 }
 
 
@@ -30,13 +37,25 @@ def test_format_is_recognised_under_a_wrong_extension(tmp_path, extension):
     assert table.column("site").tolist() == ["a", "None", "b"]
 
 
-@pytest.mark.parametrize("extension", ["xlsx", "parquet", "dta", "sav"])
+@pytest.mark.parametrize("extension", ["xlsx", "parquet", "dta", "sav", "zsav", "sas7bdat", "xpt"])
 def test_cut_off_file(tmp_path, extension):
     path = tmp_path / f"data.{extension}"
     WRITERS[extension](path)
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(InputError, match="cut off"):
         read_table(path)
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_sas_transport_file_cut_at_a_whole_record_or_with_two_data_sets(tmp_path, version):
+    path = tmp_path / "data.xpt"
+    pyreadstat.write_xport(pd.concat([FRAME[["bmi"]].assign(a=1.5, b=2.5)] * 4), path, file_format_version=version)
+    whole = path.read_bytes()
+    assert len(read_table(path).column("bmi")) == 12
+    for contents, cause in [(whole[:-160], "cut off"), (whole + whole[240:], "holds 2 data sets")]:
+        path.write_bytes(contents)
+        with pytest.raises(InputError, match=cause):
+            read_table(path)
 
 
 def workbook(path, **sheets):

@@ -11,6 +11,7 @@ from simstudy.analysis.reading.excel import read_xls, read_xlsx
 from simstudy.analysis.reading.labelled import read_labelled
 from simstudy.analysis.reading.options import ReadOptions
 from simstudy.analysis.reading.raw_table import RawTable
+from simstudy.analysis.reading.sas_transport import read_transport
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ FORMATS = (
     Format("SPSS", rb"\$FL[23]", partial(read_labelled, "read_sav")),
     Format("SPSS", rb".{0,200}SPSS PORT FILE", partial(read_labelled, "read_por"), ("decimal",)),
     Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", partial(read_labelled, "read_sas7bdat")),
-    Format("SAS", rb"HEADER RECORD\*{7}LIB", partial(read_labelled, "read_xport")),
+    Format("SAS", rb"HEADER RECORD\*{7}LIB", read_transport),
     Format("text", rb"", read_delimited, ("encoding", "separator", "decimal", "header_row")),
 )
 
