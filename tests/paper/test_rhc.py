@@ -71,6 +71,7 @@ def test_matches_the_papers_analysis(cli):
     # An IQR of 1000 draws has a Monte Carlo SE of 3.7%; three of those, for the difference of two.
     assert of("wild_rademacher_published", "se") == pytest.approx([0.050, 0.034], rel=0.16)
     assert of("wild_exponential_published", "se") == pytest.approx([0.048, 0.034], rel=0.16)
+    # These two vary by 2.4% and 6.3% (SDs over 30 seeds), because the ATC's draws have a heavy tail.
     assert of("bootstrap", "se") == pytest.approx([0.045, 0.047], rel=0.16)
     assert of("tmle_published", "se") == pytest.approx([0.048, 0.034], abs=0.002)
     fold_noise = 3 * np.sqrt(2) * np.array([0.0017, 0.0055])  # SDs of the ATT and ATC over 20 sets of folds
