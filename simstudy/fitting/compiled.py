@@ -64,7 +64,8 @@ def _power_of_two(_typing: Any, exponent: Any) -> Any:
     integer, mantissa, bias = (ir.IntType(32), 23, 127) if exponent == types.float32 else (ir.IntType(64), 52, 1023)
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        biased = builder.add(builder.fptosi(arguments[0], integer), integer(bias))
+        whole = builder.fptosi(arguments[0], ir.IntType(32))  # AVX2 has no vector conversion to 64 bits
+        biased = builder.add(builder.sext(whole, integer), integer(bias))
         return builder.bitcast(builder.shl(biased, integer(mantissa)), arguments[0].type)
 
     return exponent(exponent), generate
@@ -83,9 +84,10 @@ def _compiled_exp(x: Any) -> Any:
     def exp(x: Any) -> Any:
         doublings = np.rint(x * real(1 / math.log(2)))
         remainder = x - doublings * real(math.log(2))
-        series = real(0)
-        for coefficient in taylor:
-            series = series * remainder + coefficient
-        return series * _power_of_two(doublings)
+        # Odd and even powers apart: two short chains of multiplications run side by side.
+        square, odd, even = remainder * remainder, taylor[0], taylor[1]
+        for index in range(2, degree, 2):
+            odd, even = odd * square + taylor[index], even * square + taylor[index + 1]
+        return (odd * remainder + even) * _power_of_two(doublings)
 
     return exp

@@ -114,30 +114,41 @@ def _add_derivatives(
     gradient: Array,
     hessian: Array | None,
 ) -> None:
-    """One pass over some rows for each chosen resample, in the precision of `data`: the columns, then y."""
+    """The sums over some rows for each chosen resample, in the precision of `data`: the columns, then y.
+
+    Several short loops beat one long one, whose rows the processor cannot overlap.
+    """
     wide_vectors()
     p, real = len(width), data.dtype.type
     beta, score, information = registers(data), registers(data), registers(data)
+    first, rows = np.uint64(start), np.uint64(stop - start)  # unsigned, so that indexing vectorizes
+    odds_against, variance = np.empty(stop - start, data.dtype), np.empty(stop - start, data.dtype)
     for index, resample in enumerate(chosen):
         for j in range(p):
             beta[j], score[j] = coef[resample, j], 0
         for entry in range(p * (p + 1) // 2):
             information[entry] = 0
 
-        for i in range(np.uint64(start), np.uint64(stop)):
+        for i in range(rows):
             logit = real(0)
             for j in range(p):
-                logit += beta[j] * data[j, i]
-            mean = real(1) / (real(1) + vector_exp(min(max(-logit, real(-MAX_LOGIT)), real(MAX_LOGIT))))
-            count = real(counts[resample, i])
+                logit += beta[j] * data[j, first + i]
+            odds_against[i] = min(max(-logit, real(-MAX_LOGIT)), real(MAX_LOGIT))
+        for i in range(rows):
+            odds_against[i] = vector_exp(odds_against[i])
+        for i in range(rows):
+            mean, count = real(1) / (real(1) + odds_against[i]), real(counts[resample, first + i])
+            residual = count * (data[p, first + i] - mean)
             for j in range(p):
-                score[j] += count * (data[p, i] - mean) * data[j, i]
+                score[j] += residual * data[j, first + i]
             if hessian is not None:
-                variance = count * mean * (real(1) - mean)
+                variance[i] = count * mean * (real(1) - mean)
+        if hessian is not None:
+            for i in range(rows):
                 for j in range(p):
                     for k in range(p):  # a fixed length, so that it unrolls
                         if k <= j:
-                            information[j * (j + 1) // 2 + k] += variance * data[j, i] * data[k, i]
+                            information[j * (j + 1) // 2 + k] += variance[i] * data[j, first + i] * data[k, first + i]
 
         for j in range(p):
             gradient[index, j] += score[j]

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from simstudy.fitting.arrays import Array
+from simstudy.fitting.compiled import kernel, registers, wide_vectors
 
 # Terms are multiplied in groups of one size, so that a sum's rounding does not depend on the other terms.
-GROUP = 16
+GROUP = 5
+TILE_ROWS = 1024  # so that a group stays in the cache while every resample reads it
 CHUNK_SIZE = 2**15  # weights; a chunk stays in the cache while every group reads it
 MIN_CHUNK = 32  # resamples; fewer make poor matrix products
 MAX_CHUNK_SIZE = 2**22
@@ -29,11 +31,36 @@ class TermTable:
             for name, block in terms.items()
         }
         n = next(iter(terms.values())).shape[1]
-        self._groups = np.zeros((-(-len(distinct) // GROUP), n, GROUP))
+        self._terms = np.zeros((-(-len(distinct) // GROUP) * GROUP, n))
         for position, term in enumerate(distinct):
-            self._groups[position // GROUP, :, position % GROUP] = np.frombuffer(term)
+            self._terms[position] = np.frombuffer(term)
 
     def sums(self, weight_chunks: Iterator[Array]) -> Array:
         """A row for each term, indexed by `positions`, and a column for each resample."""
-        products = np.concatenate([weights @ self._groups for weights in weight_chunks], axis=1)
-        return products.transpose(0, 2, 1).reshape(-1, products.shape[1])
+        return np.hstack([_products(self._terms, np.ascontiguousarray(weights)) for weights in weight_chunks])
+
+
+@kernel
+def _products(terms: Array, weights: Array) -> Array:
+    """terms @ weights.T, for a group of terms and two resamples at a time.
+
+    BLAS first copies both matrices, which takes about as long as the products when the terms are so few.
+    """
+    wide_vectors()
+    batch, n = weights.shape
+    sums, running = np.zeros((len(terms), batch)), registers(terms)
+    for start in range(0, n, TILE_ROWS):
+        for first in range(0, len(terms), GROUP):
+            for one in range(0, batch, 2):
+                other = min(one + 1, batch - 1)
+                for t in range(2 * GROUP):
+                    running[t] = 0
+                for i in range(np.uint64(start), np.uint64(min(start + TILE_ROWS, n))):
+                    for t in range(GROUP):
+                        running[t] += terms[first + t, i] * weights[one, i]
+                        running[GROUP + t] += terms[first + t, i] * weights[other, i]
+                for t in range(GROUP):
+                    sums[first + t, one] += running[t]
+                    if other > one:
+                        sums[first + t, other] += running[GROUP + t]
+    return sums

@@ -107,7 +107,7 @@ def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples
     """
     if multiplier == "rademacher":
         random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
-        return _SIGNS_OF_BYTE.take(random_bytes, axis=0).reshape(resamples, -1)[:, :n]
+        return _SIGNS_OF_BYTE.take(random_bytes[:, : -(-n // 8)], axis=0).reshape(resamples, -1)[:, :n]
     uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
     uniform *= 2.0**-31
     return np.subtract(-1, np.log(uniform, out=uniform), out=uniform).astype(float)

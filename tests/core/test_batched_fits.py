@@ -15,6 +15,7 @@ from simstudy.fitting.design import Design
 from simstudy.fitting.linear import least_squares
 from simstudy.fitting.logistic import fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
+from simstudy.fitting.term_table import TermTable
 from tests.support import RIGHT_PS, WRONG_PS, arrays, context_for, multinomial_counts, reference_sample
 
 
@@ -76,6 +77,16 @@ def test_separated_resamples_stop_where_irls_does_and_are_marked():
     assert np.array(agree)[fit.converged].all()
     # Undamped IRLS overshoots on a few separated samples, and where it then lands is down to rounding.
     assert np.array(agree)[~fit.converged].mean() > 0.9
+
+
+@pytest.mark.parametrize(("resamples", "n"), [(1, 3), (7, 461), (4, 2500)])
+def test_tabulated_sums_equal_a_matrix_product_whatever_else_is_summed(resamples, n):
+    rng = np.random.default_rng(n)
+    terms, weights = rng.random((13, n)), rng.random((resamples, n))
+    together = TermTable({"all": terms}).sums([weights])[:13]
+    np.testing.assert_allclose(together, terms @ weights.T, rtol=1e-13)
+    alone = [TermTable({"one": term[None]}).sums([weights])[0] for term in terms]
+    np.testing.assert_array_equal(alone, together)
 
 
 def independent_in_order(matrix):
