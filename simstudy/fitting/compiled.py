@@ -78,7 +78,7 @@ def vector_exp(x: Any) -> Any:
 
 @overload(vector_exp, jit_options={"forceinline": True, "fastmath": {"contract"}})
 def _compiled_exp(x: Any) -> Any:
-    real, degree = (np.float32, 7) if x == types.float32 else (np.float64, 11)
+    real, degree = (np.float32, 7) if x == types.float32 else (np.float64, 11)  # odd, so that the powers pair up
     taylor = tuple(real(1 / math.factorial(power)) for power in range(degree, -1, -1))
 
     def exp(x: Any) -> Any:

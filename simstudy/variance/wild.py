@@ -107,6 +107,7 @@ def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples
     """
     if multiplier == "rademacher":
         random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
+        # Without the spare bytes the result is contiguous when 8 divides n, which saves a copy.
         return _SIGNS_OF_BYTE.take(random_bytes[:, : -(-n // 8)], axis=0).reshape(resamples, -1)[:, :n]
     uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
     uniform *= 2.0**-31
