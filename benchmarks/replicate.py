@@ -9,14 +9,14 @@ import numpy as np
 
 from benchmarks import statsmodels_loop
 from benchmarks.measure import cpu_seconds, line
-from simstudy.estimators.problem import Arms
+from simstudy.base.streams import stream
+from simstudy.causal.problem import Arms
+from simstudy.inference.resampling import bootstrap_counts
 from simstudy.study import tasks
 from simstudy.study.config import configure
 from simstudy.study.designs import design_matrix
 from simstudy.study.plan import CORRECT
 from simstudy.study.replicate import draw_sample
-from simstudy.study.streams import stream
-from simstudy.variance.resampling import bootstrap_counts
 
 ROUNDS = 3
 BATCH = 25

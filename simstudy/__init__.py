@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; the modules under them may chan
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from simstudy.errors import InputError
+from simstudy.base.errors import InputError
 
 if TYPE_CHECKING:
     from simstudy.analysis.estimation import estimate

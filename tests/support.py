@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.estimators.fits import Fits
-from simstudy.estimators.problem import ESTIMATORS, Arms, Outcome, Problem
+from simstudy.base.streams import stream
+from simstudy.causal.fits import Fits
+from simstudy.causal.problem import ESTIMATORS, Arms, Outcome, Problem
 from simstudy.fitting.design import Design
+from simstudy.inference.inference import Context
 from simstudy.study.designs import design_matrix
-from simstudy.study.streams import stream
-from simstudy.variance.inference import Context
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "data" / "reference"

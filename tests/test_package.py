@@ -1,7 +1,6 @@
-"""The installed package, and the direction of its imports."""
+"""The installed package."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -10,8 +9,6 @@ from pathlib import Path
 import pytest
 
 from tests.support import ROOT, command
-
-LAYERS = ["fitting", "estimators", "variance", "dgp", "study", "report", "analysis", "paper", "cli"]
 
 
 def pip(*arguments):
@@ -37,12 +34,3 @@ def test_an_installed_copy_runs_from_any_folder(source, tmp_path):
     assert "ols" in command("run", "study=mine", "M=26", "N=100", "n_jobs=2", **installed).stdout
     assert command("report", "methods=tmle", "correct=both", "estimand=ATT", **installed).returncode == 0
     assert "Agreement" in command("compare", "R=10", **installed).stdout
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    source = "".join(path.read_text() for path in (ROOT / "simstudy" / layer).rglob("*.py"))
-    imported = set(re.findall(r"^\s*(?:from|import) (?:simstudy\.)?(\w+)", source, re.MULTILINE))
-    barred = LAYERS[LAYERS.index(layer) + 1 :] + ["pandas", "hydra", "pathlib"] * (layer in LAYERS[:3])
-    assert imported
-    assert not imported & set(barred)

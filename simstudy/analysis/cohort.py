@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy import values
-from simstudy.analysis.reading import SourceTable
 from simstudy.analysis.settings import Settings
-from simstudy.errors import InputError
-from simstudy.fitting.arrays import Array
-from simstudy.study.formulas import formula_variables
+from simstudy.base import values
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.base.formulas import formula_variables
+from simstudy.io import SourceTable
 
 ARMS = ("control", "treated")
 NO_AND_YES = (("0", "1"), ("false", "true"), ("no", "yes"))

@@ -8,9 +8,9 @@ import pandas as pd
 
 from simstudy.analysis.cohort import ARMS
 from simstudy.analysis.working_models import WorkingModels
-from simstudy.estimators.fits import Fits, Weighting
-from simstudy.estimators.problem import ESTIMATORS, TARGET_ARM, Problem
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
+from simstudy.causal.fits import Fits, Weighting
+from simstudy.causal.problem import ESTIMATORS, TARGET_ARM, Problem
 
 # Overlap counts as poor when any of these is passed.
 LOW_ESS_SHARE = 0.15

@@ -13,19 +13,19 @@ import pandas as pd
 from simstudy.analysis.cohort import ARMS, select_cohort
 from simstudy.analysis.diagnostics import diagnose, small_sample_advice
 from simstudy.analysis.identification import check_identified
-from simstudy.analysis.reading import read_table
 from simstudy.analysis.result import Result
 from simstudy.analysis.settings import check_settings
 from simstudy.analysis.working_models import WorkingModels
-from simstudy.errors import InputError
-from simstudy.estimators.fits import Fits
-from simstudy.estimators.outcome_models import LogisticOutcome
-from simstudy.estimators.problem import ESTIMATORS, Arms, Problem
-from simstudy.files import writable_folder
-from simstudy.fitting.arrays import keep_freed_memory
+from simstudy.base.arrays import keep_freed_memory
+from simstudy.base.errors import InputError
+from simstudy.base.files import writable_folder
+from simstudy.base.streams import stream
+from simstudy.causal.fits import Fits
+from simstudy.causal.outcome_models import LogisticOutcome
+from simstudy.causal.problem import ESTIMATORS, Arms, Problem
+from simstudy.inference.inference import Context, attempt
+from simstudy.io import read_table
 from simstudy.study import plugins
-from simstudy.study.streams import stream
-from simstudy.variance.inference import Context, attempt
 
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 

@@ -6,10 +6,10 @@ import pandas as pd
 from simstudy.analysis.cohort import ARMS, is_factor, listing
 from simstudy.analysis.model_matrix import ModelMatrix
 from simstudy.analysis.working_models import WorkingModels
-from simstudy.errors import InputError
-from simstudy.estimators.fits import Fits
-from simstudy.estimators.problem import TARGET_ARM
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.causal.fits import Fits
+from simstudy.causal.problem import TARGET_ARM
 
 MOVING_LOGIT = 0.05  # under separation a Newton step moves some logits by about 1, and the others not at all
 AMONG = ("the controls", "the treated")

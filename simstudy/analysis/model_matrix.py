@@ -8,12 +8,12 @@ import pandas as pd
 from formulaic import ModelSpec
 
 from simstudy.analysis.cohort import Cohort, is_factor, listing
-from simstudy.errors import InputError
-from simstudy.estimators.problem import Arms
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.base.formulas import formula_variables, parse_formula
+from simstudy.causal.problem import Arms
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NormalEquations
-from simstudy.study.formulas import formula_variables, parse_formula
 
 
 @dataclass(frozen=True, eq=False)

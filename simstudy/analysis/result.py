@@ -13,7 +13,7 @@ from simstudy.analysis.cohort import ARMS
 from simstudy.analysis.diagnostics import Diagnostics
 from simstudy.analysis.model_matrix import ModelMatrix
 from simstudy.analysis.working_models import WorkingModels
-from simstudy.files import writable_folder
+from simstudy.base.files import writable_folder
 from simstudy.report.html import table_html
 from simstudy.report.table import Table
 from simstudy.report.terminal import as_text

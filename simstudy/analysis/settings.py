@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstudy import values
-from simstudy.analysis.reading import ReadOptions
-from simstudy.errors import InputError
-from simstudy.estimators.problem import ESTIMATORS, TARGET_ARM
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.causal.problem import ESTIMATORS, TARGET_ARM
+from simstudy.io import ReadOptions
 from simstudy.study import compose, plugins
 from simstudy.study.config import OUTCOME_MODELS
 from simstudy.study.methods import Method, chosen_methods

@@ -5,9 +5,9 @@ import numpy as np
 from simstudy.analysis.cohort import Cohort
 from simstudy.analysis.model_matrix import ModelMatrix, from_covariates, from_formula
 from simstudy.analysis.settings import Settings
-from simstudy.errors import InputError
-from simstudy.estimators.problem import ESTIMATORS, Arms, Estimator, Outcome, PooledDesign, Problem
-from simstudy.fitting.arrays import memoized
+from simstudy.base.arrays import memoized
+from simstudy.base.errors import InputError
+from simstudy.causal.problem import ESTIMATORS, Arms, Estimator, Outcome, PooledDesign, Problem
 
 
 class WorkingModels:

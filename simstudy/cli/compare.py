@@ -9,7 +9,7 @@ usage: simstudy compare [out=results/runs] [key=value ...]
 Any setting filters what is stored: model=2 seed=1
 """
 
-from simstudy import values
+from simstudy.base import values
 from simstudy.cli.output import printer
 from simstudy.paper import comparison_tables
 from simstudy.paper.comparison import compare

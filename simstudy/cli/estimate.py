@@ -26,11 +26,11 @@ docs/estimate.md has the rest, and docs/data-files.md the keys for odd files.
 
 from pathlib import Path
 
-from simstudy import messages, values
 from simstudy.analysis.estimation import analyse
 from simstudy.analysis.result import remarks, screen_tables
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
 from simstudy.cli.output import printer
-from simstudy.errors import InputError
 
 
 def main(keys: dict[str, str]) -> None:

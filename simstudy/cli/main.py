@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from simstudy.errors import InputError, unknown
+from simstudy.base.errors import InputError, unknown
 
 COMMANDS = ("run", "truth", "summarize", "compare", "report", "replay", "reproduce", "estimate", "rhc")
 HELP_FLAGS = {"-h", "--help"}

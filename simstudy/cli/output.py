@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from simstudy import messages, values
+from simstudy.base import messages, values
 from simstudy.paper.layout import study_tables
 from simstudy.report.formats import as_csv
 from simstudy.report.table import Table

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy import messages, values
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
+from simstudy.base.files import write_atomically
 from simstudy.cli.output import printer
-from simstudy.errors import InputError
-from simstudy.files import write_atomically
 from simstudy.report.summary_tables import case_name, with_labels
 from simstudy.report.table import Band, Table, fixed
 from simstudy.study.api import stored_folder

@@ -10,7 +10,7 @@ usage: simstudy report [out=results/runs] [key=value ...]
 Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
 """
 
-from simstudy.files import writable_folder
+from simstudy.base.files import writable_folder
 from simstudy.report.study_report import write_report
 from simstudy.study.api import stored_folder
 from simstudy.study.results import read_folder

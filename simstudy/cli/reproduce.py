@@ -10,8 +10,8 @@ usage: simstudy reproduce [key=value ...]
 M, R, seed and n_jobs are as for `run`. Stored replicates are not recomputed.
 """
 
-from simstudy import messages, values
-from simstudy.files import writable_folder
+from simstudy.base import messages, values
+from simstudy.base.files import writable_folder
 from simstudy.paper import comparison_tables, reproduction, rhc, rhc_data
 from simstudy.paper.study import KEYS, study_keys
 from simstudy.report.terminal import print_tables

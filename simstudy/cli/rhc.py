@@ -10,9 +10,9 @@ usage: simstudy rhc [data=PATH] [key=value ...]
   format  table or csv                                                 (table)
 """
 
-from simstudy import messages, values
+from simstudy.base import messages, values
+from simstudy.base.files import writable_folder
 from simstudy.cli.output import printer
-from simstudy.files import writable_folder
 from simstudy.paper import rhc, rhc_data
 from simstudy.report.document import Document
 from simstudy.study.compose import defaults

@@ -12,10 +12,10 @@ model, effect, seed, study and process.* are as for `run`.
 
 import pandas as pd
 
-from simstudy import values
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.causal.processes import superpopulation
 from simstudy.cli.output import printer
-from simstudy.dgp import superpopulation
-from simstudy.errors import InputError
 from simstudy.report.table import Table
 from simstudy.study import plugins
 from simstudy.study.catalogue import varied_settings

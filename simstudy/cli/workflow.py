@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy import messages, values
-from simstudy.errors import InputError
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
 from simstudy.paper import study as paper
 from simstudy.study import preflight, tasks
 from simstudy.study.config import command_line, configure

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
 from simstudy.fitting.logistic import bounded_exp

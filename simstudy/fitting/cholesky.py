@@ -6,7 +6,7 @@ vectorize. A factor stores the reciprocals of its diagonal, with zero for a drop
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 from simstudy.fitting.compiled import kernel
 
 

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, overload
 
-from simstudy.fitting.arrays import Function
+from simstudy.base.arrays import Function
 
 MAX_UNROLLED = 10  # columns; LLVM stops unrolling wider loops, and matrix products are faster there
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}

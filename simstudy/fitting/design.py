@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array, memoized
+from simstudy.base.arrays import Array, memoized
 
 MAX_PAIR_TABLE = 2**24  # numbers; 128 MB
 MIN_BATCH_FOR_PAIR_TABLE = 8

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.base.arrays import Array
 from simstudy.fitting import cholesky
-from simstudy.fitting.arrays import Array
 from simstudy.fitting.design import Design
 
 

@@ -6,8 +6,8 @@ plain version that the tests hold this one to.
 
 import numpy as np
 
+from simstudy.base.arrays import Array, memoized
 from simstudy.fitting import cholesky
-from simstudy.fitting.arrays import Array, memoized
 from simstudy.fitting.compiled import MAX_UNROLLED, kernel, registers, unrolled, vector_exp, wide_vectors
 from simstudy.fitting.logistic import MAX_LOGIT, LogisticFit, fit_logistic
 from simstudy.fitting.term_table import chunks

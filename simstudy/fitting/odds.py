@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 from simstudy.fitting.compiled import MAX_UNROLLED, kernel, registers, unrolled, vector_exp, wide_vectors
 from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import MAX_LOGIT, bounded_exp

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 from simstudy.fitting.compiled import kernel, registers, wide_vectors
 
 # Terms are multiplied in groups of one size, so that a sum's rounding does not depend on the other terms.

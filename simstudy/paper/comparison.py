@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simstudy import values
-from simstudy.errors import InputError
-from simstudy.fitting.arrays import Array
+from simstudy.base import values
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.base.streams import stream
 from simstudy.paper import printed
 from simstudy.study.config import configure
 from simstudy.study.measures import PAPER_MEASURES
 from simstudy.study.plan import Case
 from simstudy.study.preflight import superpopulation_truth
 from simstudy.study.results import Results
-from simstudy.study.streams import stream
 from simstudy.study.summary import summarize_rows
 
 MIN_REPLICATES = 500

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from simstudy.estimators.fits import Fits, Weighting
-from simstudy.estimators.problem import ESTIMATORS, Failure, Problem
-from simstudy.variance import bootstrap, sandwich, wild
-from simstudy.variance.inference import Context, Inference, uses_fits
+from simstudy.causal.fits import Fits, Weighting
+from simstudy.causal.problem import ESTIMATORS, Failure, Problem
+from simstudy.inference import bootstrap, sandwich, wild
+from simstudy.inference.inference import Context, Inference, uses_fits
 
 
 def _is_tabulated(problem: Problem) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pooch
 
-from simstudy.analysis.reading import read_table
-from simstudy.errors import InputError
-from simstudy.messages import note
+from simstudy.base.errors import InputError
+from simstudy.base.messages import note
+from simstudy.io import read_table
 
 URL = "https://hbiostat.org/data/repo/rhc.csv"
 SHA256 = "9ef4ab578be4b40ad5d97d3a7e08ffdc1f9f76aeeefee51b4996e4221556f8e8"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simstudy import values
+from simstudy.base import values
 from simstudy.paper import printed
 
 KEYS = ("model", "M", "R", "seed", "n_jobs", "out")  # those that a reproduction may change

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, look, styled
 
 BALANCE_THRESHOLD = 0.1

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from simstudy.files import write_atomically
+from simstudy.base.files import write_atomically
 from simstudy.report import formats
 from simstudy.report.html import page_html
 from simstudy.report.table import Table

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from simstudy import values
+from simstudy.base import values
 from simstudy.report import study_plots
 from simstudy.report.document import Document
 from simstudy.report.summary_tables import case_name, summary_table, with_labels

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.errors import InputError
+from simstudy.base.errors import InputError
 from simstudy.study.compose import defaults
 from simstudy.study.config import configure
 from simstudy.study.results import read_folder

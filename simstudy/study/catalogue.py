@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy import values
-from simstudy.errors import InputError, unknown
+from simstudy.base import values
+from simstudy.base.errors import InputError, unknown
 from simstudy.study import store
-from simstudy.study.fingerprint import fingerprint, source_files
+from simstudy.study.fingerprint import fingerprint, located, source_files
 from simstudy.study.plan import Case, Series, digest
 
 LABELS = ("model", "effect", "correct", "estimand", "estimator", "method")
@@ -58,7 +58,7 @@ def stored_entries(out: Path, superseded: bool = False) -> list[Entry]:
 def outdated(entries: Iterable[Entry]) -> list[str]:
     """The processes and methods whose code, where it can be found, is no longer what made these rows."""
     parts = {(p.target, p.folder, p.code) for entry in entries for p in (entry.case.process, entry.series.component)}
-    modules = {(target.rpartition(".")[0], folder, code): target for target, folder, code in sorted(parts)}
+    modules = {(located(target).rpartition(".")[0], folder, code): target for target, folder, code in sorted(parts)}
     return [
         target
         for (module, folder, code), target in modules.items()

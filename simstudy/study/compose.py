@@ -16,8 +16,8 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy import values
-from simstudy.errors import InputError, unknown
+from simstudy.base import values
+from simstudy.base.errors import InputError, unknown
 
 Config = dict[str, Any]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import joblib
 
-from simstudy import values
-from simstudy.errors import InputError
-from simstudy.estimators.problem import ESTIMATORS, TARGET_ARM
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.causal.problem import ESTIMATORS, TARGET_ARM
 from simstudy.study import compose, plugins
 from simstudy.study.compose import Config
 from simstudy.study.fingerprint import fingerprint

@@ -8,10 +8,10 @@ import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 
-from simstudy.dgp.process import Data
-from simstudy.errors import InputError
-from simstudy.fitting.arrays import Array
-from simstudy.study.formulas import parse_formula
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.base.formulas import parse_formula
+from simstudy.causal.processes.process import Data
 
 
 @functools.cache

@@ -7,9 +7,17 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from simstudy.errors import InputError
+import yaml
+
+from simstudy.base.errors import InputError
+from simstudy.study.compose import CONF
 
 PACKAGE = Path(__file__).parents[1]
+
+
+def located(target: str) -> str:
+    """Where the code of a permanent id is today."""
+    return str(yaml.safe_load((CONF / "ids.yaml").read_text()).get(target, target))
 
 
 def fingerprint(module: str, folder: str) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.fitting.arrays import Array
+from simstudy.base.arrays import Array
 
 Measured = tuple[float, float]  # the value and its Monte Carlo SE
 UNDEFINED = (math.nan, math.nan)

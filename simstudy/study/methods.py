@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from simstudy import values
-from simstudy.errors import InputError, unknown
-from simstudy.estimators.problem import TARGET_ARM
+from simstudy.base import values
+from simstudy.base.errors import InputError, unknown
+from simstudy.causal.problem import TARGET_ARM
 from simstudy.study import own_method, plugins
 from simstudy.study.plan import Component
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from simstudy.errors import InputError
-from simstudy.variance.inference import Inference
+from simstudy.base.errors import InputError
+from simstudy.inference.inference import Inference
 
 # A method is given those of these that it names as parameters.
 SCENARIO_ARGUMENTS = ("estimand", "ps_formula", "outcome_formula", "level", "R")

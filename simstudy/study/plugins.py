@@ -11,10 +11,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy import values
-from simstudy.dgp.process import Process
-from simstudy.errors import InputError
-from simstudy.study.fingerprint import editable_files, fingerprint, is_local, source_files
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.causal.processes.process import Process
+from simstudy.study.fingerprint import editable_files, fingerprint, is_local, located, source_files
 from simstudy.study.plan import Component
 
 _local_modules_loaded: dict[str, tuple[Path, bytes]] = {}
@@ -23,7 +23,7 @@ _local_modules_loaded: dict[str, tuple[Path, bytes]] = {}
 def component(entry: Mapping[str, Any], folder: str) -> Component:
     """From a config entry: `_target_: module.name`, and options under every key without underscores."""
     target = str(entry.get("_target_"))
-    module = target.rpartition(".")[0]
+    module = located(target).rpartition(".")[0]
     if not all(part.isidentifier() for part in target.split(".")) or not source_files(module or target, folder):
         raise InputError(
             f"Cannot find '{target}'. Write file.function, such as mine.ols for the function ols in mine.py, "
@@ -40,7 +40,7 @@ def load(part: Component) -> Callable[..., Any]:
 
 @functools.cache
 def _load(target: str, code: str, folder: str) -> Callable[..., Any]:
-    module, _, name = target.rpartition(".")
+    module, _, name = located(target).rpartition(".")
     if not module:
         raise InputError(f"'{target}' names only a file. Add the function or class, as in {target}.name.")
     if fingerprint(module, folder) != code:

@@ -2,14 +2,14 @@
 
 import psutil
 
-from simstudy.dgp import superpopulation
-from simstudy.dgp.process import Truth, draw, observed
-from simstudy.errors import InputError
+from simstudy.base.errors import InputError
+from simstudy.base.formulas import formula_variables
+from simstudy.base.streams import stream
+from simstudy.causal.processes import superpopulation
+from simstudy.causal.processes.process import Truth, draw, observed
 from simstudy.study import plugins
 from simstudy.study.designs import design_matrix
-from simstudy.study.formulas import formula_variables
 from simstudy.study.plan import Case, Study
-from simstudy.study.streams import stream
 
 TRIAL_ROWS = 1000
 BYTES_PER_WORKER = 350e6

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from simstudy.errors import InputError
+from simstudy.base.errors import InputError
 from simstudy.study import tasks
 from simstudy.study.catalogue import Entry, select, stored_entries, varied_options, varied_settings
-from simstudy.study.fingerprint import fingerprint
+from simstudy.study.fingerprint import fingerprint, located
 from simstudy.study.plan import Case, Component
 from simstudy.study.replicate import draw_sample
 from simstudy.study.results import read_entries, with_settings
@@ -54,7 +54,7 @@ def replay(out: Path, replicate: int, filters: Mapping[str, Any]) -> Replay:
 
 def _as_it_is_now(part: Component) -> Component:
     folder = part.folder if Path(part.folder).is_dir() else str(Path.cwd())
-    return dataclasses.replace(part, folder=folder, code=fingerprint(part.target.rpartition(".")[0], folder))
+    return dataclasses.replace(part, folder=folder, code=fingerprint(located(part.target).rpartition(".")[0], folder))
 
 
 def _against_stored(rows: pd.DataFrame, entries: list[Entry], replicates: range) -> list[str]:

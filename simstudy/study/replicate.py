@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.dgp.process import Data, draw, observed
-from simstudy.errors import InputError
-from simstudy.estimators.fits import Fits, Weighting
-from simstudy.estimators.problem import ESTIMATORS, Arms, Outcome, PooledDesign, Problem
-from simstudy.fitting.arrays import Array, memoized
+from simstudy.base.arrays import Array, memoized
+from simstudy.base.errors import InputError
+from simstudy.base.streams import stream
+from simstudy.causal.fits import Fits, Weighting
+from simstudy.causal.problem import ESTIMATORS, Arms, Outcome, PooledDesign, Problem
+from simstudy.causal.processes.process import Data, draw, observed
 from simstudy.fitting.design import Design
+from simstudy.inference.inference import Context, Inference, attempt
 from simstudy.study import own_method, plugins
 from simstudy.study.designs import design_matrix
 from simstudy.study.plan import CORRECT, Case, Series
-from simstudy.study.streams import stream
-from simstudy.variance.inference import Context, Inference, attempt
 
 Work = Mapping[Case, Sequence[Series]]
 

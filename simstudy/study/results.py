@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from simstudy import messages, values
-from simstudy.errors import InputError
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
 from simstudy.study import catalogue, store
 from simstudy.study.catalogue import Entry
 from simstudy.study.plan import Study

@@ -6,8 +6,8 @@ import time
 import joblib
 import numpy as np
 
-from simstudy import messages
-from simstudy.files import writable_folder
+from simstudy.base import messages
+from simstudy.base.files import writable_folder
 from simstudy.study import preflight, store, tasks
 from simstudy.study.plan import Study
 from simstudy.study.results import Results, read_study

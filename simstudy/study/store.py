@@ -19,10 +19,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simstudy.dgp.process import Truth
-from simstudy.errors import InputError
-from simstudy.files import write_atomically
-from simstudy.messages import note
+from simstudy.base.errors import InputError
+from simstudy.base.files import write_atomically
+from simstudy.base.messages import note
+from simstudy.causal.processes.process import Truth
 from simstudy.study.plan import Case, Component, Series, Study, digest
 
 FORMAT = 1

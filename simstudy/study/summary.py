@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy import values
-from simstudy.errors import InputError
+from simstudy.base import values
+from simstudy.base.errors import InputError
 from simstudy.study.measures import MEASURES, PAPER_MEASURES, Replicates
 
 LEADING = ["model", "effect", "correct", "estimand", "method"]

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from simstudy.fitting.arrays import Array, keep_freed_memory
+from simstudy.base.arrays import Array, keep_freed_memory
 from simstudy.study import store
 from simstudy.study.plan import Case, Series
 from simstudy.study.replicate import Row, Work, run_replicate

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from benchmarks import statsmodels_loop
-from simstudy.estimators.effect import effect
+from simstudy.causal.effect import effect
 from simstudy.fitting import logistic_refit
 from simstudy.fitting.calibration import calibrate
 from simstudy.fitting.design import Design

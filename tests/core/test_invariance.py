@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.estimators.problem import ESTIMATORS
+from simstudy.causal.problem import ESTIMATORS
 from simstudy.study.config import configure
 from simstudy.study.replicate import draw_sample
 

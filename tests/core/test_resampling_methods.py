@@ -5,13 +5,13 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from simstudy.base.streams import stream
+from simstudy.inference import resampling, wild
+from simstudy.inference.bootstrap import bootstrap, bootstrap_draws, resamples
+from simstudy.inference.bootstrap_t import bootstrap_t
+from simstudy.inference.jackknife import jackknife
+from simstudy.inference.sandwich import sandwich
 from simstudy.paper.methods import bootstrap_published, wild_published
-from simstudy.study.streams import stream
-from simstudy.variance import resampling, wild
-from simstudy.variance.bootstrap import bootstrap, bootstrap_draws, resamples
-from simstudy.variance.bootstrap_t import bootstrap_t
-from simstudy.variance.jackknife import jackknife
-from simstudy.variance.sandwich import sandwich
 from tests.support import WRONG_PS, arrays, context_for, reference_sample
 
 FRAME = reference_sample("model2").head(128)

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import approx_fprime, root
 from scipy.special import expit
 
-from simstudy.estimators.effect import effect
-from simstudy.estimators.problem import ESTIMATORS
-from simstudy.variance.inference import attempt
-from simstudy.variance.sandwich import influence, sandwich, variance
+from simstudy.causal.effect import effect
+from simstudy.causal.problem import ESTIMATORS
+from simstudy.inference.inference import attempt
+from simstudy.inference.sandwich import influence, sandwich, variance
 from tests.support import WRONG_PS, arrays, context_for, multinomial_counts, reference_sample
 
 OUTCOME = "X1 + X3 + X7"

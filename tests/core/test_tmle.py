@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from simstudy.estimators.problem import Outcome, PooledDesign
-from simstudy.estimators.tmle import initial_predictions, one_step_att
+from simstudy.causal.problem import Outcome, PooledDesign
+from simstudy.causal.tmle import initial_predictions, one_step_att
 
 
 def plain_one_step(z, y, q0, q1, g):

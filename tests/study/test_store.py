@@ -78,7 +78,7 @@ def test_a_built_in_method_whose_code_changed_is_recomputed(tmp_path):
     arguments = "run", "M=3", "N=100", "R=10", "methods=sandwich,jackknife", "out=o"
     command(*arguments)
     before = stored_rows("o")
-    source = Path("simstudy/variance/jackknife.py")
+    source = Path("simstudy/inference/jackknife.py")
     source.write_text(source.read_text().replace("(len(draws) - 1) *", "4 * (len(draws) - 1) *"))
     command(*arguments)
     old, new = (rows.query("method == 'jackknife'")["se"].sort_values() for rows in (before, simstudy.load("o")))

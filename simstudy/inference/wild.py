@@ -1,0 +1,114 @@
+"""The wild bootstrap: perturb the influence function with random multipliers, and refit nothing."""
+
+import math
+from statistics import NormalDist
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simstudy.base.arrays import Array, memoized
+from simstudy.causal.fits import Weighting
+from simstudy.causal.problem import ESTIMATORS, Problem
+from simstudy.fitting.term_table import TermTable, chunks
+from simstudy.inference.inference import Context, Inference, uses_fits
+from simstudy.inference.intervals import symmetric
+from simstudy.inference.resampling import random_words
+from simstudy.inference.sandwich import influence
+
+NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
+_SIGNS_OF_BYTE = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
+
+Multiplier = Literal["rademacher", "exponential"]
+Scale = Literal["iqr", "second_moment"]
+Interval = Literal["normal", "quantile"]
+
+
+class Perturbations(NamedTuple):
+    of_estimate: dict[Problem, Array]  # R values of Σξφ/n
+    of_arm_size: Array  # 2×R: Σξ over each arm
+
+
+@uses_fits
+def wild(
+    problem: Problem,
+    context: Context,
+    multiplier: Multiplier,
+    scale: Scale = "iqr",
+    bias_correction: bool = False,
+    interval: Interval = "normal",
+) -> Inference:
+    estimate = context.estimate(problem)
+    shifts = perturbations(context, multiplier).of_estimate[problem]
+    return from_shifts(estimate, shifts, context.level, scale, bias_correction, interval)
+
+
+def from_shifts(
+    estimate: float, shifts: Array, level: float, scale: Scale, bias_correction: bool, interval: Interval
+) -> Inference:
+    """Inference from the R values of τ* − τ̂."""
+    se = _iqr(shifts) / NORMAL_IQR if scale == "iqr" else math.sqrt(np.mean(shifts**2))
+    if bias_correction:
+        estimate -= float(shifts.mean())
+    if interval == "normal":
+        return Inference.normal(estimate, se, level)
+    return symmetric(estimate, se, np.abs(shifts), level)
+
+
+def _iqr(values: Array) -> float:
+    # Equal to the difference of two np.quantile values, at a tenth of the overhead.
+    last = len(values) - 1
+    lower, upper = np.interp([last / 4, 3 * last / 4], np.arange(last + 1), np.sort(values))
+    return float(upper - lower)
+
+
+def influence_function(context: Context, problem: Problem) -> Array:
+    """φ/n. For the doubly robust estimator it is the paper's efficient influence function.
+
+    The paper gives none for the other estimators, so they use the sandwich's.
+    """
+    fits, y = context.fits, problem.outcome.y
+    if problem.estimator != ESTIMATORS["dr"]:
+        return influence(fits, problem)[0]
+    target = fits.arms.rows(problem.target)
+    phi = np.zeros(fits.arms.n)
+    for arm in (0, 1):
+        sign, rows = 2 * arm - 1, fits.arms.rows(arm)
+        if arm == problem.target:
+            phi[rows] += sign * y[rows]
+        else:
+            model = fits.outcome_model(problem, arm)
+            weights = fits.reweighted(Weighting.of(problem, arm)).values[0]
+            phi[target] += sign * model.predict(target)[0]
+            phi[rows] += sign * weights * (y[rows] - model.predict(rows)[0])
+    phi[target] -= context.estimate(problem)
+    return phi / fits.arms.size(problem.target)
+
+
+@memoized
+def _influence_table(context: Context) -> TermTable:
+    z = context.fits.arms.z
+    functions = {problem: influence_function(context, problem)[None] for problem in context.estimable()}
+    return TermTable({"arms": np.array([1 - z, z]), **functions})
+
+
+@memoized
+def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
+    table, rng, n = _influence_table(context), context.stream(multiplier), context.fits.arms.n
+    sums = table.sums(draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(context.R, n))
+    of_estimate = {problem: sums[table.positions[problem][0]] for problem in context.estimable()}
+    return Perturbations(of_estimate, sums[table.positions["arms"]])
+
+
+def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
+    """Multipliers with mean 0 and variance 1.
+
+    Exponential ones are centred because φ̂ does not sum to zero: the IQR would not mind, but the second
+    moment and the bias correction would.
+    """
+    if multiplier == "rademacher":
+        random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
+        # Without the spare bytes the result is contiguous when 8 divides n, which saves a copy.
+        return _SIGNS_OF_BYTE.take(random_bytes[:, : -(-n // 8)], axis=0).reshape(resamples, -1)[:, :n]
+    uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
+    uniform *= 2.0**-31
+    return np.subtract(-1, np.log(uniform, out=uniform), out=uniform).astype(float)

@@ -1,0 +1,166 @@
+"""Decides whether one column is numeric or a factor, and converts it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from simstudy.base.errors import InputError
+from simstudy.io import numerals
+from simstudy.io.cells import MISSING, MISSING_AMONG_NUMBERS, cell_text
+from simstudy.io.distinct_cells import DistinctCells
+from simstudy.io.numerals import MARK_NAMES, matches
+from simstudy.io.raw_table import RawTable
+
+DATE = (
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
+    r"|\d\d?[- ]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d{2,4})(?:[ T]\d\d?:.*)?"
+    r"|\d\d?:\d\d:\d\d.*"
+)
+BOOLEANS = {"false": 0.0, "true": 1.0}
+# So many different numbers make a column numeric even if one word, such as 'unknown', fills most rows.
+MANY_NUMBERS = 10
+
+
+@dataclass
+class ColumnReader:
+    name: str
+    table: RawTable
+    declared_decimal: str | None
+    note: Callable[[str], None]
+
+    def read(self, values: pd.Series, as_factor: bool) -> pd.Series:
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            if as_factor or not types.is_bool_dtype(values.cat.categories):
+                return self._relabelled(values)
+            values = values.astype("boolean")
+        if types.is_bool_dtype(values) or types.is_any_real_numeric_dtype(values):
+            if as_factor:
+                return self._relabelled(values.astype("category"))
+            return self._finite(values.to_numpy(dtype="float64", na_value=np.nan, copy=True))
+        if values.dtype.kind in "mM" and not as_factor:
+            raise self._date_error(int(values.notna().argmax()), cell_text(values[values.notna().argmax()]))
+        cells = DistinctCells.of(values)
+        return self._declared_factor(cells) if as_factor else self._inferred(cells)
+
+    def _inferred(self, cells: DistinctCells) -> pd.Series:
+        lowercase = cells.texts.str.lower()
+        boolean = lowercase.isin(list(BOOLEANS))
+        if cells.share(boolean) > 0.5:
+            return self._numeric(cells, lowercase.map(BOOLEANS).astype("float64"), "true or false")
+        numeric = matches(cells.texts, numerals.NUMBER_LIKE)
+        words = cells.texts.notna() & ~numeric & ~lowercase.isin(MISSING_AMONG_NUMBERS)
+        if cells.share(numeric) >= cells.share(words) or numeric.sum() >= max(MANY_NUMBERS, words.sum()):
+            mark = self._decimal_mark(cells)
+            numbers = cells.stored_numbers.fillna(numerals.parse_numbers(cells.texts, mark))
+            return self._numeric(cells, numbers, f"a number with a decimal {MARK_NAMES[mark]}")
+        dates = matches(cells.texts, DATE)
+        if cells.share(dates) > 0.5:
+            raise self._date_error(*cells.first(dates))
+        levels = sorted(cells.texts.dropna().unique())
+        if twins := _case_twins(levels):
+            rarer = min(twins, key=lambda level: cells.share(cells.texts.isin([level])))
+            position, _ = cells.first(cells.texts.isin([rarer]))
+            raise InputError(
+                f"Column '{self.name}' has the levels '{twins[0]}' and '{twins[1]}', which differ only in "
+                f"letter case ('{rarer}' is in {self.table.where(position)}). Spell them alike, or "
+                f"keep them apart with factors=[{self.name}]."
+            )
+        return cells.factor(cells.texts, levels)
+
+    def _numeric(self, cells: DistinctCells, numbers: pd.Series, expected: str) -> pd.Series:
+        stray = numbers.isna() & cells.texts.notna() & ~cells.texts.str.lower().isin(MISSING_AMONG_NUMBERS)
+        if stray.any():
+            position, text = cells.first(stray)
+            count = int(stray.to_numpy()[cells.codes].sum())
+            total = f" ({count} such cells in all)" if count > 1 else ""
+            raise self._cell_error(position, text, f"is not {expected}{total}")
+        return self._finite(numbers.to_numpy()[cells.codes])
+
+    def _finite(self, numbers: np.ndarray) -> pd.Series:
+        infinite = np.isinf(numbers)
+        if infinite.any():
+            position = int(infinite.argmax())
+            raise self._cell_error(position, str(numbers[position]), "is infinite")
+        return pd.Series(numbers, copy=False)
+
+    def _decimal_mark(self, cells: DistinctCells) -> str:
+        if self.declared_decimal:
+            return self.declared_decimal
+        written = cells.texts.where(cells.stored_numbers.isna())
+        mark, support = numerals.evident_mark(written)
+        # A few cells that go against the rest of the file are typing errors, not the column's convention.
+        if self.table.decimal_hint and 2 * support <= written.count():
+            mark = self.table.decimal_hint
+        if mark == "," and self.table.decimal_hint != ",":
+            self.note(f"Column '{self.name}' is read with a decimal comma.")
+        ambiguous = matches(written, numerals.AMBIGUOUS)
+        with_comma = ambiguous & written.str.contains(",", regex=False, na=False)
+        unsettled = with_comma if self.table.point_is_default else ambiguous
+        if mark is None and unsettled.any():
+            position, text = cells.first(unsettled)
+            raise InputError(
+                f"Column '{self.name}', {self.table.where(position)}: '{text}' can have a decimal mark or a "
+                "thousands separator. Name the decimal mark with decimal=point or decimal=comma."
+            )
+        mark = mark or "."
+        grouped = with_comma if mark == "." else ambiguous & ~with_comma
+        if grouped.any():
+            position, text = cells.first(grouped)
+            self.note(
+                f"Column '{self.name}', {self.table.where(position)}: '{text}' is read as "
+                f"{text.replace(numerals.OTHER_MARK[mark], '')}; decimal= sets the decimal mark."
+            )
+        return mark
+
+    def _declared_factor(self, cells: DistinctCells) -> pd.Series:
+        texts = cells.texts
+        if texts.dropna().str.lower().isin(list(BOOLEANS)).all():
+            texts = texts.str.capitalize()
+        mark = self.declared_decimal or self.table.decimal_hint or "."
+        # Only a whole number's zero fraction goes: codes such as 007 and 250.10 stay as they are written.
+        texts = texts.str.replace(rf"^(-?[0-9]+)[{mark}]0+$", r"\1", regex=True)
+        if mark == ",":
+            texts = texts.str.replace(r"^(-?[0-9]+),([0-9]+)$", r"\1.\2", regex=True)
+        levels = pd.DataFrame({"number": numerals.parse_numbers(texts, "."), "text": texts})
+        ordered = list(levels.sort_values(["number", "text"])["text"].dropna().unique())
+        self._note_case_twins(ordered)
+        return cells.factor(texts, ordered)
+
+    def _relabelled(self, values: pd.Series) -> pd.Series:
+        """A factor with the same level order, text labels and no unused levels."""
+        values = values.cat.remove_unused_categories()
+        labels = [cell_text(level) for level in values.cat.categories]
+        levels = [label for label in dict.fromkeys(labels) if label not in MISSING]
+        self._note_case_twins(levels)
+        # The extra entry is where the code of a missing value, -1, points.
+        level_codes = np.append(pd.Index(levels).get_indexer(labels), -1)
+        return pd.Series(pd.Categorical.from_codes(level_codes[values.cat.codes], levels))
+
+    def _note_case_twins(self, levels: list[str]) -> None:
+        if twins := _case_twins(levels):
+            self.note(f"Column '{self.name}' keeps '{twins[0]}' and '{twins[1]}' as different levels.")
+
+    def _cell_error(self, position: int, text: str, problem: str) -> InputError:
+        return InputError(
+            f"Column '{self.name}', {self.table.where(position)}: '{text}' {problem}. Correct the cell, "
+            "or empty it if the value is missing. If the column holds categories, "
+            f"factors=[{self.name}] declares it a factor."
+        )
+
+    def _date_error(self, position: int, text: str) -> InputError:
+        return InputError(
+            f"Column '{self.name}' holds dates or times ('{text}' in {self.table.where(position)}). "
+            "Convert it to a number, such as age or days since baseline, or declare it a factor with "
+            f"factors=[{self.name}]."
+        )
+
+
+def _case_twins(levels: list[str]) -> tuple[str, str] | None:
+    seen: dict[str, str] = {}
+    for level in levels:
+        if seen.setdefault(level.casefold(), level) != level:
+            return seen[level.casefold()], level
+    return None

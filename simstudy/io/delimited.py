@@ -1,0 +1,59 @@
+"""Reads CSV, TSV and similar text files."""
+
+import re
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.base.errors import InputError
+from simstudy.io.cells import TEXT
+from simstudy.io.delimited_body import read_irregular_body, read_regular_body
+from simstudy.io.layout import drop_blank_rows_and_footer, find_header
+from simstudy.io.numerals import evident_mark
+from simstudy.io.options import ReadOptions
+from simstudy.io.raw_table import RawTable
+from simstudy.io.text_encoding import find_encoding
+from simstudy.io.text_file import TextFile, find_separator
+
+
+def read_delimited(path: Path, options: ReadOptions) -> RawTable:
+    encoding, notes = find_encoding(path, options.encoding)
+    file = TextFile(path, encoding, options.separator_character or find_separator(path, encoding))
+    rows = file.sample(extra_rows=options.header_row or 0)
+    if not rows:
+        raise InputError("The file is empty. Check that the export finished.")
+    if re.match(r'<(\?xml|!doctype|html|table)|[\[{]\s*([{"]|$)', rows[min(rows)][0], re.IGNORECASE):
+        raise InputError("The file holds HTML, XML or JSON, not a table of cells. Save it as CSV or .xlsx.")
+    header_line, header_notes = find_header(rows, options.header_row, "line")
+    notes += header_notes
+    header = rows[header_line]
+    body_sample = [cells for line, cells in rows.items() if line > header_line]
+    if _has_unnamed_row_names(header, body_sample, file.separator):
+        header = ["", *header]
+        notes.append("The header has one name fewer than the rows have cells; the first cell is a row name.")
+
+    decimal = options.decimal_mark or evident_mark(pd.Series(list(chain(*body_sample)), dtype=TEXT))[0]
+    if decimal == "," and options.decimal is None:
+        notes.append("Numbers are read with a decimal comma.")
+
+    last_header_line = next(record.last_line for record in file.records() if record.first_line == header_line)
+    columns, lines = read_regular_body(
+        file, last_header_line, len(header), body_sample, decimal or "."
+    ) or read_irregular_body(file, last_header_line, header)
+    table = RawTable(
+        header, columns, lines, "line", notes, decimal_hint=decimal, point_is_default=file.separator == ","
+    )
+    drop_blank_rows_and_footer(table)
+    return table
+
+
+def _has_unnamed_row_names(header: list[str], rows: list[list[str]], separator: str) -> bool:
+    """R's write.table leaves out the header cell above the row names."""
+    # Between commas, an extra cell can just as well be half of a number with a decimal comma.
+    return (
+        separator != ","
+        and all(len(cells) == len(header) + 1 for cells in rows)
+        and any(cells[-1] for cells in rows)
+        and len({cells[0] for cells in rows}) == len(rows)
+    )

@@ -1,0 +1,125 @@
+"""Reads the lines below a text file's header into columns, with the line number of each row."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from simstudy.base.errors import InputError
+from simstudy.io.cells import MISSING, TEXT
+from simstudy.io.layout import is_footnote
+from simstudy.io.text_file import Record, TextFile, unclosed_quote
+
+BATCH_ROWS = 20_000
+SINGLE_COLUMN_RETRIES = 3  # after these, every column is read as text
+
+Body = tuple[list[pd.Series], np.ndarray]
+
+
+def read_regular_body(
+    file: TextFile, header_line: int, width: int, sample: list[list[str]], decimal: str
+) -> Body | None:
+    """The fast way, for one full row on each line. None for any other file."""
+    if file.separator == " ":
+        return None
+    types = {
+        str(index): pa.float64() if _is_measured(sample, index, decimal) else pa.string() for index in range(width)
+    }
+    table = _parse(file, header_line, types, decimal)
+    if table is None or any(map(_has_quotes_or_line_breaks, table.columns)):
+        return None
+    return _to_series(table.columns), np.arange(table.num_rows) + header_line + 1
+
+
+def _is_measured(sample: list[list[str]], index: int, decimal: str) -> bool:
+    """Long fractions are no codes, so their text, which is most of a large file, need not be kept."""
+    fraction = re.compile(rf"-?[0-9]*[{decimal}][0-9]{{4,}}")
+    return any(fraction.fullmatch(cells[index]) for cells in sample if index < len(cells))
+
+
+def _parse(
+    file: TextFile,
+    skip: int,
+    types: dict[str, pa.DataType],
+    decimal: str,
+    retries: int = SINGLE_COLUMN_RETRIES,
+) -> pa.Table | None:
+    try:
+        with pa.OSFile(str(file.path)) as stream:
+            return csv.open_csv(
+                stream,
+                csv.ReadOptions(column_names=list(types), skip_rows=skip, encoding=codecs.lookup(file.encoding).name),
+                csv.ParseOptions(delimiter=file.separator, ignore_empty_lines=False, newlines_in_values=True),
+                csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=decimal),
+            ).read_all()
+    except pa.ArrowInvalid as error:
+        # A column with a cell that is no plain number is read again as text, to be judged if it is used.
+        failed = re.match(r"In CSV column #(\d+)", str(error))
+        if failed is None or types[failed[1]] == pa.string():
+            return None
+    as_text = [failed[1]] if retries else types
+    return _parse(file, skip, types | dict.fromkeys(as_text, pa.string()), decimal, retries - 1)
+
+
+def _has_quotes_or_line_breaks(column: pa.ChunkedArray) -> bool:
+    if column.type != pa.string():
+        return False
+    # Searching the raw bytes is many times faster than searching cell by cell.
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in column.chunks)
+    return any(b'"' in text or b"\n" in text or b"\r" in text for text in texts)
+
+
+def _to_series(columns: list[pa.ChunkedArray]) -> list[pd.Series]:
+    dtypes = {pa.string(): TEXT, pa.float64(): pd.ArrowDtype(pa.float64())}
+    return [column.to_pandas(types_mapper=dtypes.get) for column in columns]
+
+
+def read_irregular_body(file: TextFile, header_line: int, header: list[str]) -> Body:
+    """The slower way, which copes with footers and cells of several lines, and names a ragged line."""
+    chunks: list[list[pa.Array]] = [[] for _ in header]
+    lines: list[int] = []
+    records = _full_records(file, header_line, len(header), len(np.trim_zeros(list(map(len, header)), "b")))
+    while batch := list(islice(records, BATCH_ROWS)):
+        lines.extend(record.first_line for record in batch)
+        for column, cells in zip(chunks, zip(*(record.cells for record in batch), strict=True), strict=True):
+            column.append(pa.array(cells, pa.string()))
+    return _to_series([pa.chunked_array(column, pa.string()) for column in chunks]), np.array(lines)
+
+
+def _full_records(file: TextFile, header_line: int, width: int, named_width: int) -> Iterator[Record]:
+    first_footnote = None
+    for record in file.records():
+        if record.first_line <= header_line:
+            continue
+        cells = record.cells
+        if record.last_line > record.first_line and _swallows_rows(cells, file.separator, width):
+            raise unclosed_quote(record.first_line)
+        is_short = len(cells) < named_width
+        if is_short and is_footnote(cells):
+            first_footnote = first_footnote or record
+        elif first_footnote or is_short or any(map(str.strip, cells[width:])):
+            raise _ragged(first_footnote or record, named_width)
+        cells[width:] = [""] * (width - len(cells))
+        yield record
+
+
+def _swallows_rows(cells: list[str], separator: str, width: int) -> bool:
+    return any(line.count(separator) == width - 1 for cell in cells for line in cell.splitlines()[1:])
+
+
+def _ragged(record: Record, width: int) -> InputError:
+    count = len(record.cells)
+    fix = (
+        "Put quotes around cells that contain the separator, such as numbers with a decimal comma"
+        if count > width
+        else "Complete or remove the line, and check that the file is not cut off"
+    )
+    return InputError(
+        f"Line {record.first_line} has {count} cell{'s' * (count != 1)} but the header has {width}. {fix}. "
+        "If the layout was misjudged, set separator= or header_row=."
+    )

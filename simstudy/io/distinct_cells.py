@@ -1,0 +1,50 @@
+"""A column as its distinct cells, so that each is examined once however long the file is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simstudy.io.cells import MISSING, TEXT, cell_text, is_stored_number
+from simstudy.io.numerals import matches
+
+
+@dataclass
+class DistinctCells:
+    codes: np.ndarray  # for each row, its position among the distinct cells
+    texts: pd.Series  # NA for a missing value
+    stored_numbers: pd.Series  # NaN unless the source holds the cell as a number
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "DistinctCells":
+        if isinstance(values.dtype, pd.StringDtype):
+            codes, texts = _distinct_texts(values)
+            stored = pd.Series(np.nan, index=texts.index)
+        else:
+            # The flag keeps the number 1.234 apart from the text '1.234', whose meaning is still open.
+            keys = pd.Series([(cell_text(cell), is_stored_number(cell)) for cell in values], dtype=object)
+            codes, distinct = pd.factorize(keys)
+            texts = pd.Series([text for text, _ in distinct], dtype=TEXT)
+            stored = pd.Series([float(text) if text and number else np.nan for text, number in distinct])
+        return cls(codes, texts.mask(texts.isin(MISSING)), stored)
+
+    def share(self, selected: pd.Series) -> float:
+        """The share of the filled rows that hold one of the selected cells."""
+        filled = self.texts.notna().to_numpy()[self.codes].sum()
+        return selected.to_numpy()[self.codes].sum() / max(filled, 1)
+
+    def first(self, selected: pd.Series) -> tuple[int, str]:
+        position = int(selected.to_numpy()[self.codes].argmax())
+        return position, self.texts[self.codes[position]]
+
+    def factor(self, labels: pd.Series, levels: list[str]) -> pd.Series:
+        level_codes = pd.Index(levels, dtype=TEXT).get_indexer(labels)
+        return pd.Series(pd.Categorical.from_codes(level_codes[self.codes], levels))
+
+
+def _distinct_texts(values: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    texts = pd.Series(distinct, dtype=TEXT).fillna("").str.strip()
+    untidy = ~matches(texts, "[!-~]*")
+    texts[untidy] = [cell_text(text) for text in texts[untidy]]
+    return codes, texts

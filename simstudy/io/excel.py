@@ -1,0 +1,109 @@
+"""Reads one sheet of an Excel workbook."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from io import StringIO
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.errors import InputError, unknown
+from simstudy.io.cells import cell_text
+from simstudy.io.layout import SAMPLE_ROWS, Rows, drop_blank_rows_and_footer, find_header
+from simstudy.io.options import ReadOptions
+from simstudy.io.raw_table import RawTable
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    is_visible: bool
+    rows: Callable[[], Iterator[Any]]
+
+    def sample(self, extra_rows: int = 0) -> Rows:
+        texts = ((number, list(map(cell_text, row))) for number, row in enumerate(self.rows(), 1))
+        return dict(islice(((number, row) for number, row in texts if any(row)), SAMPLE_ROWS + extra_rows))
+
+    def holds_table(self) -> bool:
+        return sum(sum(map(bool, row)) > 1 for row in self.sample().values()) > 1
+
+
+def read_xlsx(path: Path, options: ReadOptions) -> RawTable:
+    import openpyxl
+
+    # An open file, because openpyxl judges a path by its extension. Its warnings are about styles.
+    with (
+        path.open("rb") as file,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+    ):
+        sheets = []
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs record a wrong size
+            rows = partial(sheet.iter_rows, values_only=True)
+            sheets.append(Sheet(sheet.title, sheet.sheet_state == "visible", rows))
+        return _read_sheet(sheets, options)
+
+
+def read_xls(path: Path, options: ReadOptions) -> RawTable:
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        return (list(map(value, row)) for row in sheet.get_rows())
+
+    with xlrd.open_workbook(str(path), encoding_override=options.encoding, logfile=StringIO()) as book:
+        sheets = [Sheet(sheet.name, not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()]
+        return _read_sheet(sheets, options)
+
+
+def _read_sheet(sheets: list[Sheet], options: ReadOptions) -> RawTable:
+    sheet = _only_data_sheet(sheets) if options.sheet is None else _named_sheet(sheets, str(options.sheet))
+    sample = sheet.sample(extra_rows=options.header_row or 0)
+    if not sample:
+        raise InputError(f"Sheet '{sheet.name}' is empty. Choose the one with the data with sheet=.")
+    header_row, notes = find_header(sample, options.header_row, "row")
+    if len(sheets) > 1:
+        notes.insert(0, f"The data is read from sheet '{sheet.name}'.")
+    rows = list(islice(sheet.rows(), header_row - 1, None))
+    columns = list(zip_longest(*rows))
+    table = RawTable(
+        header=[cell_text(column[0]) for column in columns],
+        columns=[pd.Series(column[1:], dtype=object) for column in columns],
+        row_numbers=np.arange(1, len(rows)) + header_row,
+        notes=notes,
+        point_is_default=False,
+    )
+    drop_blank_rows_and_footer(table)
+    return table
+
+
+def _only_data_sheet(sheets: list[Sheet]) -> Sheet:
+    visible = [sheet for sheet in sheets if sheet.is_visible]
+    candidates = [sheet for sheet in visible if sheet.holds_table()]
+    candidates = candidates or [sheet for sheet in visible if sheet.sample()] or sheets[:1]
+    if len(candidates) > 1:
+        names = ", ".join(f"'{sheet.name}'" for sheet in candidates)
+        raise InputError(f"The workbook has several sheets with data: {names}. Choose one with sheet=.")
+    return candidates[0]
+
+
+def _named_sheet(sheets: list[Sheet], name: str) -> Sheet:
+    for sheet in sheets:
+        if sheet.name.strip().casefold() == name.strip().casefold():
+            return sheet
+    if name.isdecimal() and 1 <= int(name) <= len(sheets):
+        return sheets[int(name) - 1]
+    raise unknown("sheet", name, [sheet.name for sheet in sheets])

@@ -1,0 +1,50 @@
+"""The settings by which a user settles an ambiguous file."""
+
+from dataclasses import dataclass
+
+from simstudy.base.errors import InputError
+
+SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
+DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Whatever is left at None is inferred from the file. `header_row` and a sheet number count from 1."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.header_row is not None and (type(self.header_row) is not int or self.header_row < 1):
+            raise InputError(f"header_row={self.header_row} is not a row number. The first row is 1.")
+        if self.decimal is not None and self.decimal_mark is None:
+            raise InputError(f"decimal={self.decimal} is not a decimal mark. Use point or comma.")
+        separator = self.separator_character
+        if separator is not None and not (len(separator) == 1 and "\t" <= separator <= "~"):
+            raise InputError(
+                f"separator={self.separator} is not a separator. "
+                "Use comma, semicolon, tab, pipe, space or one ASCII character."
+            )
+        if separator in ('"', "\r", "\n"):
+            raise InputError(f"{separator!r} cannot separate cells. Give another separator=.")
+        if self.encoding is not None:
+            try:
+                "a".encode(str(self.encoding))
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"encoding={self.encoding} is not a known encoding. Common ones: utf-8, utf-16, cp1252."
+                ) from None
+
+    @property
+    def separator_character(self) -> str | None:
+        if self.separator is None:
+            return None
+        return SEPARATOR_NAMES.get(str(self.separator).lower(), str(self.separator))
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_NAMES.get(str(self.decimal).lower())

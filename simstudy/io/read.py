@@ -1,0 +1,65 @@
+"""Opens a data file or takes a DataFrame."""
+
+import difflib
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.base.errors import InputError
+from simstudy.io.formats import find_format
+from simstudy.io.options import ReadOptions
+from simstudy.io.raw_table import RawTable
+from simstudy.io.source_table import SourceTable
+from simstudy.io.unpacking import unpacked
+
+INFER_EVERYTHING = ReadOptions()
+
+
+def read_table(source: str | os.PathLike | pd.DataFrame, options: ReadOptions = INFER_EVERYTHING) -> SourceTable:
+    """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, or a DataFrame, which is left unchanged."""
+    if isinstance(source, pd.DataFrame):
+        raw = RawTable.from_frame(source)
+        raw.notes += _unused_options(options, ("decimal",), "a DataFrame")
+    elif isinstance(source, str | os.PathLike):
+        raw = _read_file(Path(source).expanduser(), options)
+    else:
+        raise InputError(f"The data must be a file path or a pandas DataFrame, not {type(source).__name__}.")
+    if len(raw.row_numbers) == 0:
+        raise InputError("The data has no rows below its header. Check the export, or set header_row=.")
+    return SourceTable(raw, options.decimal_mark)
+
+
+def _read_file(path: Path, options: ReadOptions) -> RawTable:
+    try:
+        _check_is_file(path)
+        with unpacked(path) as plain:
+            format_ = find_format(plain)
+            try:
+                raw = format_.read(plain, options)
+            except (InputError, ImportError, MemoryError):
+                raise
+            except Exception as error:  # the libraries fail on damaged files with errors of any type
+                raise InputError(
+                    f"'{path}' cannot be read as {format_.name} data ({error}). "
+                    "It may be cut off, damaged or password-protected: save or export it again."
+                ) from error
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be opened: {error.strerror}. Check its path and rights.") from error
+    raw.notes += _unused_options(options, format_.options, f"{format_.name} files")
+    return raw
+
+
+def _check_is_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"'{path}' is a folder. Give the path of one data file.")
+    if not path.exists():
+        nearest = difflib.get_close_matches(path.name, [other.name for other in path.parent.glob("*")], n=1)
+        hint = f"Did you mean '{path.with_name(nearest[0])}'?" if nearest else "Check the path."
+        raise InputError(f"The data file '{path}' does not exist. {hint}")
+
+
+def _unused_options(options: ReadOptions, used: tuple[str, ...], source_kind: str) -> list[str]:
+    given = [key for key, value in asdict(options).items() if value is not None]
+    return [f"{key}= has no effect on {source_kind}." for key in given if key not in used]

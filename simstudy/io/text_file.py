@@ -1,0 +1,86 @@
+"""Splits a text file into records, and finds the separator that does it."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from simstudy.base.errors import InputError
+from simstudy.io.cells import tidy
+from simstudy.io.layout import SAMPLE_ROWS, Rows
+
+# The earlier one wins a tie: commas also occur in numbers and in text.
+SEPARATORS = "\t;|,"
+EXCEL_SEPARATOR_LINE = re.compile(r'\ufeff?"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Record:
+    first_line: int
+    last_line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class TextFile:
+    path: Path
+    encoding: str
+    separator: str
+
+    def records(self) -> Iterator[Record]:
+        """Every record that is not blank."""
+        with self.path.open(encoding=self.encoding, newline="") as file:
+            first = file.readline().lstrip("\ufeff")
+            lines = chain(["" if EXCEL_SEPARATOR_LINE.fullmatch(first) else first], file)
+            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+            line = 1
+            try:
+                for cells in reader:
+                    if any(map(tidy, cells)):
+                        yield Record(line, reader.line_num, cells)
+                    line = reader.line_num + 1
+            except csv.Error:
+                raise unclosed_quote(line) from None
+
+    def sample(self, extra_rows: int = 0) -> Rows:
+        records = islice(self.records(), SAMPLE_ROWS + extra_rows)
+        return {record.first_line: [tidy(cell) for cell in record.cells] for record in records}
+
+
+def unclosed_quote(line: int) -> InputError:
+    return InputError(
+        f'Line {line} opens a quotation mark (") that is not closed, so the next lines run into its cell. '
+        "Remove or close it."
+    )
+
+
+def find_separator(path: Path, encoding: str) -> str:
+    with path.open(encoding=encoding) as file:
+        declared = EXCEL_SEPARATOR_LINE.fullmatch(file.readline())
+    if declared:
+        return declared[1]
+    agreement = {separator: _agreement(TextFile(path, encoding, separator)) for separator in SEPARATORS}
+    best = max(agreement, key=agreement.__getitem__)
+    if agreement[best] > 0:
+        return best
+    return " " if _splits_evenly(TextFile(path, encoding, " ")) else ","
+
+
+def _splits_evenly(file: TextFile) -> bool:
+    """All rows are as wide as the header, or all have a row name too."""
+    widths = [len(cells) for cells in file.sample().values()]
+    return len(widths) > 1 and widths[0] > 1 and set(widths[1:]) in ({widths[0]}, {widths[0] + 1})
+
+
+def _agreement(file: TextFile) -> float:
+    """The share of rows with the usual number of cells, if that is more than one."""
+    try:
+        widths = Counter(map(len, file.sample().values()))
+    except InputError:  # a wrong separator can leave quotes unpaired
+        return 0.0
+    if 2 * widths[1] > widths.total() or not widths:
+        return 0.0
+    return max((count for width, count in widths.items() if width > 1), default=0) / widths.total()
