@@ -10,8 +10,8 @@ from simstudy.paper.layout import study_tables
 from simstudy.report.formats import as_csv
 from simstudy.report.table import Table
 from simstudy.report.terminal import print_tables
+from simstudy.study.measures import chosen_measures
 from simstudy.study.results import Results
-from simstudy.study.summary import chosen_measures
 
 
 def printer(keys: dict[str, str]) -> Callable[..., None]:

@@ -13,8 +13,8 @@ Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
 from simstudy.base.files import writable_folder
 from simstudy.report.study_report import write_report
 from simstudy.study.api import stored_folder
+from simstudy.study.measures import chosen_measures
 from simstudy.study.results import read_folder
-from simstudy.study.summary import chosen_measures
 
 
 def main(keys: dict[str, str]) -> None:

@@ -16,11 +16,10 @@ from simstudy.base.errors import InputError
 from simstudy.base.streams import stream
 from simstudy.paper import printed
 from simstudy.study.config import configure
-from simstudy.study.measures import PAPER_MEASURES
+from simstudy.study.measures import PAPER_MEASURES, summarize_rows
 from simstudy.study.plan import Case
 from simstudy.study.preflight import superpopulation_truth
 from simstudy.study.results import Results
-from simstudy.study.summary import summarize_rows
 
 MIN_REPLICATES = 500
 RESAMPLED_STUDIES = 400

@@ -9,9 +9,9 @@ import pandas as pd
 from simstudy.base.errors import InputError
 from simstudy.study.compose import defaults
 from simstudy.study.config import configure
+from simstudy.study.measures import chosen_measures, summarize_rows
 from simstudy.study.results import read_folder
 from simstudy.study.runner import run_study
-from simstudy.study.summary import chosen_measures, summarize_rows
 
 Folder = str | os.PathLike[str] | None
 

@@ -12,10 +12,10 @@ from simstudy.base.errors import InputError
 from simstudy.study import tasks
 from simstudy.study.catalogue import Entry, select, stored_entries, varied_options, varied_settings
 from simstudy.study.fingerprint import fingerprint, located
+from simstudy.study.measures import NUMBERS
 from simstudy.study.plan import Case, Component
 from simstudy.study.replicate import draw_sample
 from simstudy.study.results import read_entries, with_settings
-from simstudy.study.summary import NUMBERS
 
 
 class Replay(NamedTuple):

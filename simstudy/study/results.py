@@ -16,8 +16,8 @@ from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.study import catalogue, store
 from simstudy.study.catalogue import Entry
+from simstudy.study.measures import summarize_rows
 from simstudy.study.plan import Study
-from simstudy.study.summary import summarize_rows
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from simstudy.study.measures import MEASURES, Replicates
+from simstudy.study.measures.performance import MEASURES, Replicates
 
 LABELS = {"model": "m", "effect": "e", "correct": "both", "estimand": "ATT", "method": "x", "truth": 2.0}
 ESTIMATE, SE = np.array([1.0, 2, 3, 4, 5]), np.array([1, 0.5, 2, 0.75, 1])

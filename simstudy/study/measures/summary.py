@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.study.measures import MEASURES, PAPER_MEASURES, Replicates
+from simstudy.study.measures.performance import MEASURES, PAPER_MEASURES, Replicates
 
 LEADING = ["model", "effect", "correct", "estimand", "method"]
 NUMBERS = ["estimate", "se", "lower", "upper"]

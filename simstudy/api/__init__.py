@@ -1,0 +1,1 @@
+"""The public functions that run, load and summarise studies."""
