@@ -11,7 +11,7 @@ from benchmarks import statsmodels_loop
 from benchmarks.measure import cpu_seconds, line
 from simstudy.base.streams import stream
 from simstudy.causal.problem import Arms
-from simstudy.inference.resampling import bootstrap_counts
+from simstudy.fitting.draws import bootstrap_counts
 from simstudy.study import tasks
 from simstudy.study.config import configure
 from simstudy.study.designs import design_matrix

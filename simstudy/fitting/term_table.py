@@ -30,8 +30,8 @@ class TermTable:
             name: np.array([distinct.setdefault(term.tobytes(), len(distinct)) for term in block])
             for name, block in terms.items()
         }
-        n = next(iter(terms.values())).shape[1]
-        self._terms = np.zeros((-(-len(distinct) // GROUP) * GROUP, n))
+        self.n = next(iter(terms.values())).shape[1]
+        self._terms = np.zeros((-(-len(distinct) // GROUP) * GROUP, self.n))
         for position, term in enumerate(distinct):
             self._terms[position] = np.frombuffer(term)
 

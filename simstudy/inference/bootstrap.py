@@ -8,9 +8,10 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.effect import effect
 from simstudy.causal.problem import Failure, Problem
+from simstudy.fitting.draws import bootstrap_counts
 from simstudy.inference.inference import Context, Inference, uses_fits
 from simstudy.inference.intervals import percentile
-from simstudy.inference.resampling import bootstrap_counts, on_resamples
+from simstudy.inference.resampling import on_resamples
 
 
 @uses_fits

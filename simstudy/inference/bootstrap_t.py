@@ -6,10 +6,11 @@ from simstudy.base.arrays import Array, memoized
 from simstudy.causal.effect import effect
 from simstudy.causal.fits import Fits
 from simstudy.causal.problem import Problem
+from simstudy.fitting.draws import MIN_BLOCK
 from simstudy.inference.bootstrap import resamples, usable
 from simstudy.inference.inference import Context, Inference, uses_fits
 from simstudy.inference.intervals import symmetric
-from simstudy.inference.resampling import MIN_BLOCK, on_resamples
+from simstudy.inference.resampling import on_resamples
 from simstudy.inference.sandwich import sandwich, variance
 
 BLOCK_SIZE = 2**16

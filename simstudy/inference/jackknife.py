@@ -8,8 +8,9 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.effect import effect
 from simstudy.causal.problem import Failure, Problem
+from simstudy.fitting.draws import block_lengths
 from simstudy.inference.inference import Context, Inference, uses_fits
-from simstudy.inference.resampling import block_lengths, on_resamples
+from simstudy.inference.resampling import on_resamples
 
 
 @uses_fits

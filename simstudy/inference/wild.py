@@ -9,16 +9,14 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.fits import Weighting
 from simstudy.causal.problem import ESTIMATORS, Problem
-from simstudy.fitting.term_table import TermTable, chunks
+from simstudy.fitting.draws import Multiplier, multiplier_sums
+from simstudy.fitting.term_table import TermTable
 from simstudy.inference.inference import Context, Inference, uses_fits
 from simstudy.inference.intervals import symmetric
-from simstudy.inference.resampling import random_words
 from simstudy.inference.sandwich import influence
 
 NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
-_SIGNS_OF_BYTE = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
 
-Multiplier = Literal["rademacher", "exponential"]
 Scale = Literal["iqr", "second_moment"]
 Interval = Literal["normal", "quantile"]
 
@@ -93,22 +91,7 @@ def _influence_table(context: Context) -> TermTable:
 
 @memoized
 def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
-    table, rng, n = _influence_table(context), context.stream(multiplier), context.fits.arms.n
-    sums = table.sums(draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(context.R, n))
+    table = _influence_table(context)
+    sums = multiplier_sums(context.stream(multiplier), multiplier, context.R, table)
     of_estimate = {problem: sums[table.positions[problem][0]] for problem in context.estimable()}
     return Perturbations(of_estimate, sums[table.positions["arms"]])
-
-
-def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
-    """Multipliers with mean 0 and variance 1.
-
-    Exponential ones are centred because φ̂ does not sum to zero: the IQR would not mind, but the second
-    moment and the bias correction would.
-    """
-    if multiplier == "rademacher":
-        random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
-        # Without the spare bytes the result is contiguous when 8 divides n, which saves a copy.
-        return _SIGNS_OF_BYTE.take(random_bytes[:, : -(-n // 8)], axis=0).reshape(resamples, -1)[:, :n]
-    uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
-    uniform *= 2.0**-31
-    return np.subtract(-1, np.log(uniform, out=uniform), out=uniform).astype(float)

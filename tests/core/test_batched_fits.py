@@ -1,55 +1,11 @@
-"""The batched fits against one-by-one fits of the same resamples."""
-
-import warnings
+"""The estimates from batched fits against one-by-one fits of the same resamples."""
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
-from scipy.special import expit
 
 from benchmarks import statsmodels_loop
 from simstudy.causal.effect import effect
-from simstudy.fitting import logistic_refit
-from simstudy.fitting.calibration import calibrate
-from simstudy.fitting.design import Design
-from simstudy.fitting.linear import least_squares
-from simstudy.fitting.logistic import fit_logistic
-from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.term_table import TermTable
 from tests.support import RIGHT_PS, WRONG_PS, arrays, context_for, multinomial_counts, reference_sample
-
-
-def refits(v, z, counts):
-    design = Design.standardized(v)
-    return refit_logistic(fit_logistic(design, z, np.ones((1, len(z)))), counts)
-
-
-def glm(v, z, count, **options):
-    rows = np.repeat(np.arange(len(z)), count)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return sm.GLM(z[rows], v[rows], family=sm.families.Binomial()).fit(**options)
-
-
-@pytest.mark.parametrize("sample", ["model2", "model4"])
-@pytest.mark.parametrize("formula", [RIGHT_PS, WRONG_PS, RIGHT_PS + " + X1:X3 + X2:X3 + X1:X4 + X2:X4"])
-def test_logistic_refits_equal_statsmodels(sample, formula):
-    arms, _, v = arrays(reference_sample(sample), formula)
-    counts = multinomial_counts(arms.n, 40)
-    fit = refits(v, arms.z, counts)
-    expected = [v @ glm(v, arms.z, count, tol=1e-12).params for count in counts]
-    assert fit.converged.all()
-    np.testing.assert_allclose(fit.coef @ fit.design.matrix.T, expected, atol=1e-6)
-
-
-@pytest.mark.parametrize("n", [300, 5000])
-def test_fast_refits_equal_the_plain_ones_without_falling_back(n, monkeypatch):
-    rng = np.random.default_rng(n)
-    v = np.column_stack([np.ones(n), rng.standard_normal((n, 4))])
-    z, counts = (rng.random(n) < expit(v[:, 1])).astype(float), multinomial_counts(n, 50)
-    plain = fit_logistic(Design.standardized(v), z, counts)
-    monkeypatch.setattr(logistic_refit, "fit_logistic", None)
-    np.testing.assert_allclose(refits(v, z, counts).coef, plain.coef, atol=1e-8)
 
 
 @pytest.mark.parametrize("sample", ["model2", "model4"])
@@ -63,81 +19,9 @@ def test_bootstrap_estimates_equal_a_statsmodels_loop(sample):
     np.testing.assert_allclose(ours, statsmodels_loop.bootstrap([(v, w)], arms.z, y, counts, False)[:, 0], rtol=1e-6)
 
 
-def test_separated_resamples_stop_where_irls_does_and_are_marked():
-    arms, _, v = arrays(reference_sample("model5a").head(50), RIGHT_PS)
-    counts = multinomial_counts(arms.n, 200)
-    fit = refits(v, arms.z, counts)
-    assert 10 < (~fit.converged).sum() < 200
-    assert np.isfinite(fit.coef).all()
-    assert ((fit.probability > 0) & (fit.probability < 1)).all()
-    agree = [
-        np.allclose(np.repeat(ours, count), glm(v, arms.z, count, maxiter=25).fittedvalues, atol=1e-6)
-        for ours, count in zip(fit.probability, counts, strict=True)
-    ]
-    assert np.array(agree)[fit.converged].all()
-    # Undamped IRLS overshoots on a few separated samples, and where it then lands is down to rounding.
-    assert np.array(agree)[~fit.converged].mean() > 0.9
-
-
-@pytest.mark.parametrize(("resamples", "n"), [(1, 3), (7, 461), (4, 2500)])
-def test_tabulated_sums_equal_a_matrix_product_whatever_else_is_summed(resamples, n):
-    rng = np.random.default_rng(n)
-    terms, weights = rng.random((13, n)), rng.random((resamples, n))
-    together = TermTable({"all": terms}).sums([weights])[:13]
-    np.testing.assert_allclose(together, terms @ weights.T, rtol=1e-13)
-    alone = [TermTable({"one": term[None]}).sums([weights])[0] for term in terms]
-    np.testing.assert_array_equal(alone, together)
-
-
-def independent_in_order(matrix):
-    kept = []
-    for column in range(matrix.shape[1]):
-        if np.linalg.matrix_rank(matrix[:, [*kept, column]], tol=1e-9) > len(kept):
-            kept.append(column)
-    return kept
-
-
-def test_rank_deficient_resamples_drop_later_columns():
-    treated = reference_sample("model5a").query("Z == 1").head(13)
-    _, y, w = arrays(treated, RIGHT_PS + " + X1:X3")
-    design, counts = Design.standardized(w), multinomial_counts(len(y), 300)
-    coef, kept = least_squares(design, y, counts)
-    assert 30 < (~kept.all(axis=1)).sum() < 300
-    for count, ours, our_columns in zip(counts, coef, kept, strict=True):
-        rows = np.repeat(np.arange(len(y)), count)
-        columns = independent_in_order(w[rows])
-        assert list(np.flatnonzero(our_columns)) == columns
-        expected = sm.OLS(y[rows], w[rows][:, columns]).fit().predict(w[:, columns])
-        np.testing.assert_allclose(design.matrix @ ours, expected, rtol=1e-6, atol=1e-6)
-
-
-def test_a_lost_level_is_dropped_from_the_logistic_refit():
-    arms, _, v = arrays(reference_sample("model2"), WRONG_PS)
-    rare = np.isin(np.arange(arms.n), [0, arms.n - 1])  # one row in each arm
-    counts = multinomial_counts(arms.n, 10) * ~rare
-    fit = refits(np.column_stack([v, rare]), arms.z, counts)
-    assert not fit.kept[:, -1].any()
-    np.testing.assert_allclose(fit.coef[:, :-1], refits(v, arms.z, counts).coef, atol=1e-7)
-
-
 def test_a_resample_without_one_arm_has_no_estimate():
     context = context_for(reference_sample("model5a"), ["ATT", "ATC", "ATE"])
     z = context.fits.arms.z
     fits = context.fits.resampled(np.array([z, 1 - z, z * 0 + 1], dtype=np.uint8), context.problems)
     for problem in context.problems:
         np.testing.assert_allclose(effect(fits, problem), [np.nan, np.nan, context.estimate(problem)])
-
-
-def test_calibration_balances_exactly_or_is_infeasible():
-    from scipy.optimize import linprog
-
-    arms, _, v = arrays(reference_sample("model5a"), WRONG_PS)
-    design, counts = Design.standardized(v), multinomial_counts(arms.n, 100)
-    treated, controls = arms.rows(1), arms.rows(0)
-    fit = calibrate(design, treated, controls, counts)
-    assert 5 < fit.converged.sum() < 95
-    np.testing.assert_allclose(((counts * fit.residual) @ v)[fit.converged], 0, atol=1e-6)
-    for count, converged in zip(counts, fit.converged, strict=True):
-        present = v[treated][count[treated] > 0]
-        solved = linprog(np.zeros(len(present)), A_eq=present.T, b_eq=count[controls] @ v[controls])
-        assert solved.success == converged

@@ -6,7 +6,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 from simstudy.base.streams import stream
-from simstudy.inference import resampling, wild
+from simstudy.fitting import draws
+from simstudy.inference import wild
 from simstudy.inference.bootstrap import bootstrap, bootstrap_draws, resamples
 from simstudy.inference.bootstrap_t import bootstrap_t
 from simstudy.inference.jackknife import jackknife
@@ -42,7 +43,7 @@ def test_wild_bootstrap_follows_the_formulas(estimand, published, multiplier):
         "ATC": (z - e) / e * (y - m1) / (1 - p) - (1 - z) * tau / (1 if published else 1 - p),
         "ATE": z / e * (y - m1) - (1 - z) / (1 - e) * (y - m0) + m1 - m0 - tau,
     }[estimand]
-    shifts = wild.draw_multipliers(stream(1, multiplier), multiplier, context.R, arms.n) @ phi / arms.n
+    shifts = draws.draw_multipliers(stream(1, multiplier), multiplier, context.R, arms.n) @ phi / arms.n
     method = wild_published if published else wild.wild
 
     assert method(problem, context, multiplier).se == pytest.approx(stats.iqr(shifts) / 1.3489795)
@@ -53,17 +54,17 @@ def test_wild_bootstrap_follows_the_formulas(estimand, published, multiplier):
 
 
 def test_multipliers_have_their_distributions():
-    signs, centred = (wild.draw_multipliers(stream(1), name, 301, 333) for name in ("rademacher", "exponential"))
+    signs, centred = (draws.draw_multipliers(stream(1), name, 301, 333) for name in ("rademacher", "exponential"))
     assert set(signs.ravel()) == {-1, 1}
     assert stats.binomtest(int((signs > 0).sum()), signs.size).pvalue > 0.001
     assert stats.kstest(centred.ravel() + 1, "expon").pvalue > 0.001
 
 
 def test_resamples_are_multinomial_and_come_in_bounded_blocks():
-    blocks = list(resampling.bootstrap_counts(stream(1), 500, [slice(0, 9999)]))
+    blocks = list(draws.bootstrap_counts(stream(1), 500, [slice(0, 9999)]))
     counts = np.vstack(blocks)
     assert counts.shape == (500, 9999)
-    assert max(block.size for block in blocks) <= resampling.BLOCK_SIZE
+    assert max(block.size for block in blocks) <= draws.BLOCK_SIZE
     assert (counts.sum(axis=1) == 9999).all()
     assert stats.chisquare(counts.sum(axis=0)).pvalue > 0.001
     assert (counts == 0).mean() == pytest.approx(np.exp(-1), abs=0.001)
