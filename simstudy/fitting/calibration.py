@@ -51,6 +51,7 @@ def calibrate(design: Design, rows: slice, other: slice, counts: Array) -> Calib
     arm, arm_counts = design.rows(rows), counts[:, rows].astype(float)
     goal = counts[:, other].astype(float) @ design.matrix[other]
     size, arm_size = goal[:, 0], arm_counts.sum(axis=1)
+    least_count = arm_counts.min(axis=1, where=arm_counts > 0, initial=1.0)
     kept = NormalEquations(arm, arm_counts).kept
     coef = np.zeros(goal.shape)
     converged = np.zeros(len(counts), dtype=bool)
@@ -65,8 +66,8 @@ def calibrate(design: Design, rows: slice, other: slice, counts: Array) -> Calib
     for _ in range(MAX_ITERATIONS):
         imbalance = goal[active] - weights @ arm.matrix
         converged[active] = np.abs(imbalance).max(axis=1, initial=0) < MAX_IMBALANCE * size[active]
-        # By duality, balancing weights would keep the loss above that of one row carrying all the weight.
-        infeasible = loss < size[active] * (1 - np.log(size[active])) - 1e-6
+        # By duality, balancing weights would keep the loss above that of the lightest row carrying all the weight.
+        infeasible = loss < size[active] * (1 - np.log(size[active] / least_count[active])) - 1e-6
         going = ~converged[active] & ~infeasible
         active, weights, loss, imbalance = active[going], weights[going], loss[going], imbalance[going]
         if not active.size:

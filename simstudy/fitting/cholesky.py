@@ -1,108 +1,74 @@
 """Cholesky factors of many small matrices at once.
 
-Matrices are packed lower triangles, one a column, so the innermost loops run across the batch and
-vectorize. A factor stores the reciprocals of its diagonal, with zero for a dropped column.
+Matrices are packed lower triangles, one a column. A factor stores the reciprocals of its diagonal, with zero for
+a dropped column.
 """
 
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.fitting.compiled import kernel
+from simstudy.fitting.backend import has_kernel
 
 
-@kernel
+def _at(row: Array | int, column: Array | int) -> Array | int:
+    return row * (row + 1) // 2 + column
+
+
+@has_kernel
 def factorize(packed: Array, p: int) -> Array:
     """Overwrite `packed` with its factors, dropping zero columns. Returns each one's least relative pivot."""
-    batch = packed.shape[1]
-    least_pivot = np.ones(batch)
-    for i in range(p):
-        row_i = i * (i + 1) // 2
-        diagonal = packed[row_i + i].copy()
-        for j in range(i + 1):
-            row_j = j * (j + 1) // 2
-            entry = packed[row_i + j]
-            for k in range(j):
-                left, right = packed[row_i + k], packed[row_j + k]
-                for b in range(batch):
-                    entry[b] -= left[b] * right[b]
-            if j < i:
-                reciprocal = packed[row_j + j]
-                for b in range(batch):
-                    entry[b] *= reciprocal[b]
-        pivot = packed[row_i + i]
-        for b in range(batch):
-            least_pivot[b] = min(least_pivot[b], pivot[b] / diagonal[b] if diagonal[b] > 0 else 1.0)
-            pivot[b] = 1 / np.sqrt(pivot[b]) if pivot[b] > 0 else 0.0
+    least_pivot = np.ones(packed.shape[1])
+    for j in range(p):
+        rows, diagonal = np.arange(j, p), packed[_at(j, j)]
+        earlier = packed[_at(rows[:, None], np.arange(j))]
+        column = packed[_at(rows, j)] - np.einsum("ikb,kb->ib", earlier, earlier[0])
+        pivot = column[0]
+        least_pivot = np.minimum(least_pivot, np.divide(pivot, diagonal, out=np.ones_like(pivot), where=diagonal > 0))
+        reciprocal = 1 / np.sqrt(np.where(pivot > 0, pivot, np.inf))
+        packed[_at(rows, j)] = column * reciprocal
+        packed[_at(j, j)] = reciprocal
     return least_pivot
 
 
-def solve(factors: Array, right_sides: Array) -> Array:
-    """Solve LL′x = b for each factor and row of `right_sides` (B×p). Dropped columns get zero."""
-    solution = np.array(right_sides.T, dtype=float, order="C")
-    _substitute(factors, solution)
-    return solution.T
-
-
-@kernel
-def _substitute(factors: Array, x: Array) -> None:
-    p, batch = x.shape
+@has_kernel
+def substitute(factors: Array, x: Array) -> None:
+    """Overwrite each column b of `x` with the solution of LL′x = b. Dropped columns of the design get zero."""
+    p = len(x)
     for i in range(p):
-        for k in range(i):
-            for b in range(batch):
-                x[i, b] -= factors[i * (i + 1) // 2 + k, b] * x[k, b]
-        for b in range(batch):
-            x[i, b] *= factors[i * (i + 3) // 2, b]
-    for i in range(p - 1, -1, -1):
-        for k in range(i + 1, p):
-            for b in range(batch):
-                x[i, b] -= factors[k * (k + 1) // 2 + i, b] * x[k, b]
-        for b in range(batch):
-            x[i, b] *= factors[i * (i + 3) // 2, b]
+        x[i] -= np.einsum("kb,kb->b", factors[_at(i, np.arange(i))], x[:i])
+        x[i] *= factors[_at(i, i)]
+    for i in reversed(range(p)):
+        x[i] -= np.einsum("kb,kb->b", factors[_at(np.arange(i + 1, p), i)], x[i + 1 :])
+        x[i] *= factors[_at(i, i)]
 
 
 def kept_columns(factors: Array, p: int) -> Array:
     """B×p: whether each column is in each factor."""
     index = np.arange(p)
-    return (factors[index * (index + 3) // 2] != 0).T
+    return (factors[_at(index, index)] != 0).T
 
 
-@kernel
+@has_kernel
 def by_qr(columns: Array, weights: Array, allowed: Array, tolerance: float) -> Array:
-    """The factor of X′WX for each row of `weights`, by Gram–Schmidt on X, which keeps twice the digits.
+    """The factor of X′WX for each row of `weights`, from `gram_schmidt`."""
+    lower = np.tril_indices(len(columns))
+    factors = (gram_schmidt(columns, *one, tolerance) for one in zip(weights, allowed, strict=True))
+    return np.column_stack([factor[lower] for factor in factors])
+
+
+def gram_schmidt(columns: Array, weights: Array, allowed: Array, tolerance: float) -> Array:
+    """One factor of X′WX as a square matrix, made from X itself, which keeps twice the digits.
 
     A column is dropped if it is not `allowed`, or if earlier columns leave under `tolerance` of its norm.
     """
-    p, n = columns.shape
-    factors, basis = np.empty((p * (p + 1) // 2, len(weights))), np.empty((p, n))
-    for b in range(len(weights)):
-        used = 0
-        for row in range(n):
-            if weights[b, row] > 0:
-                root = np.sqrt(weights[b, row])
-                for i in range(p):
-                    basis[i, used] = root * columns[i, row]
-                used += 1
-        for i in range(p):
-            column = basis[i]
-            squared_norm = _dot(column, column, used)
-            for j in range(i):
-                earlier = basis[j]
-                projection = _dot(earlier, column, used)
-                factors[i * (i + 1) // 2 + j, b] = projection
-                for row in range(used):
-                    column[row] -= projection * earlier[row]
-            remaining = _dot(column, column, used)
-            keep = allowed[b, i] and remaining > tolerance**2 * squared_norm
-            reciprocal = 1 / np.sqrt(remaining) if keep else 0.0
-            factors[i * (i + 3) // 2, b] = reciprocal
-            for row in range(used):
-                column[row] *= reciprocal
-    return factors
-
-
-@kernel
-def _dot(left: Array, right: Array, length: int) -> float:
-    total = 0.0
-    for index in range(length):
-        total += left[index] * right[index]
-    return total
+    basis = np.multiply(columns, np.sqrt(np.where(weights > 0, weights, 0), dtype=float), order="C")
+    squared_norms, factor = np.vecdot(basis, basis), np.zeros((len(basis), len(basis)))
+    for j, column in enumerate(basis):
+        remaining = column @ column
+        if allowed[j] and remaining > tolerance**2 * squared_norms[j]:
+            factor[j, j] = 1 / np.sqrt(remaining)
+            column *= factor[j, j]
+            factor[j + 1 :, j] = basis[j + 1 :] @ column
+            for later, projection in zip(basis[j + 1 :], factor[j + 1 :, j], strict=True):
+                later -= projection * column
+    return factor

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
+from simstudy.fitting.layout import padded
 
 MAX_PAIR_TABLE = 2**24  # numbers; 128 MB
 MIN_BATCH_FOR_PAIR_TABLE = 8
-_lower_triangle = cache(np.tril_indices)
+TILE_SIZE = 2**16  # numbers; a tile of rows stays in the cache between its weighting and its product
+MIN_TILE_ROWS = 1024
+lower_triangle = cache(np.tril_indices)
 
 
 class Scaling(NamedTuple):
@@ -28,8 +31,8 @@ class Scaling(NamedTuple):
         scale[scale <= 1e-14 * np.abs(centre)] = np.inf  # constant but for rounding: becomes a zero column
         return cls(centre, scale)
 
-    def apply(self, raw: Array) -> Array:
-        scaled = raw - self.centre
+    def apply(self, raw: Array, out: Array | None = None) -> Array:
+        scaled = np.subtract(raw, self.centre, out=out, order="F")  # so that NumPy's loops run down the long columns
         scaled /= self.scale
         return scaled
 
@@ -46,8 +49,9 @@ class Design:
 
     @classmethod
     def standardized(cls, raw: Array) -> "Design":
-        scaling = Scaling.of(raw)
-        return cls(scaling.apply(raw), scaling)
+        matrix = np.array(raw, dtype=float, order="F")
+        scaling = Scaling.of(matrix)
+        return cls(scaling.apply(matrix, out=matrix), scaling)
 
     def rows(self, rows: slice) -> "Design":
         return self._rows(rows.start, rows.stop)
@@ -56,10 +60,14 @@ class Design:
     def _rows(self, start: int, stop: int) -> "Design":
         return Design(self.matrix[start:stop], self.scaling)
 
-    @cached_property
+    @property
     def columns(self) -> Array:
-        """p×n, for compiled loops."""
-        return np.ascontiguousarray(self.matrix.T)
+        """p×n."""
+        return self.matrix.T
+
+    @cached_property
+    def padded_columns(self) -> Array:
+        return padded(self.columns)
 
     @property
     def has_room_for_pairs(self) -> bool:
@@ -68,15 +76,26 @@ class Design:
     @cached_property
     def pairs(self) -> Array:
         """The product of every pair of columns, in the order of a packed lower triangle."""
-        return np.concatenate([self.columns[: index + 1] * column for index, column in enumerate(self.columns)])
+        pairs = np.empty((self.p * (self.p + 1) // 2, self.n))
+        for j, column in enumerate(self.columns):
+            np.multiply(self.columns[: j + 1], column, out=pairs[j * (j + 1) // 2 :][: j + 1])
+        return pairs
 
     def gram(self, weights: Array) -> Array:
         """X′WX for each row of `weights` (B×n), as packed lower triangles, one a column."""
         if len(weights) >= MIN_BATCH_FOR_PAIR_TABLE and self.has_room_for_pairs:
             return self.pairs @ weights.T
-        lower = _lower_triangle(self.p)
+        lower = lower_triangle(self.p)
         packed = np.empty((len(lower[0]), len(weights)))
         for index, row_weights in enumerate(weights):
-            scaled = self.matrix * np.sqrt(row_weights, dtype=float)[:, None]
-            packed[:, index] = (scaled.T @ scaled)[lower]
+            packed[:, index] = self.square_gram(row_weights)[lower]
         return packed
+
+    def square_gram(self, weights: Array) -> Array:
+        """X′WX for one vector of weights."""
+        roots, gram = np.sqrt(weights, dtype=float), np.zeros((self.p, self.p))
+        length = max(TILE_SIZE // self.p, MIN_TILE_ROWS)
+        for start in range(0, self.n, length):
+            scaled = self.columns[:, start : start + length] * roots[start : start + length]
+            gram += scaled @ scaled.T
+        return gram

@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.fitting.compiled import kernel
+from simstudy.fitting.backend import has_kernel
 from simstudy.fitting.term_table import TermTable, chunks
 
 BLOCK_SIZE = 2**20  # counts in a block
 MIN_BLOCK = 32  # resamples; fewer make poor matrix products
 MAX_BLOCK_SIZE = 2**22
-_SIGNS_OF_BYTE = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
 
 Multiplier = Literal["rademacher", "exponential"]
 
@@ -31,7 +30,7 @@ def bootstrap_counts(rng: np.random.Generator, resamples: int, strata: list[slic
         counts = np.zeros((length, n), dtype=np.uint8)  # no row is ever drawn 256 times
         for part, stratum in itertools.product(chunks(length, n), strata):
             shape = len(counts[part]), stratum.stop - stratum.start
-            _tally(random_words(rng, shape), stratum.start, counts[part])
+            tally(random_words(rng, shape), stratum.start, counts[part])
         yield counts
 
 
@@ -41,14 +40,12 @@ def random_words(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
     return rng.bit_generator.random_raw(-(-size // 2)).view(np.uint32)[:size].reshape(shape)
 
 
-@kernel
-def _tally(words: Array, first_row: int, counts: Array) -> None:
+@has_kernel
+def tally(words: Array, first_row: int, counts: Array) -> None:
     """Each word picks a row, with a chance within 2⁻³² of 1/size."""
-    size = words.shape[1]
-    for b in range(len(words)):
-        row = counts[b, first_row:]
-        for i in range(size):
-            row[(np.uint64(words[b, i]) * np.uint64(size)) >> np.uint64(32)] += 1
+    batch, size = words.shape
+    picks = (words * np.uint64(size) >> np.uint64(32)).astype(np.intp) + size * np.arange(batch)[:, None]
+    counts[:, first_row : first_row + size] = np.bincount(picks.ravel(), minlength=words.size).reshape(words.shape)
 
 
 def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
@@ -58,15 +55,32 @@ def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples
     moment and the bias correction would.
     """
     if multiplier == "rademacher":
-        random_bytes = random_words(rng, (resamples, -(-n // 32))).view(np.uint8)
-        # Without the spare bytes the result is contiguous when 8 divides n, which saves a copy.
-        return _SIGNS_OF_BYTE.take(random_bytes[:, : -(-n // 8)], axis=0).reshape(resamples, -1)[:, :n]
-    uniform = (random_words(rng, (resamples, n)) >> 1 | 1).view(np.int32).astype(np.float32)
-    uniform *= 2.0**-31
-    return np.subtract(-1, np.log(uniform, out=uniform), out=uniform).astype(float)
+        return 2.0 * _random_bits(rng, resamples, n) - 1
+    return _centred_exponentials(rng, resamples, n).astype(float)
 
 
 def multiplier_sums(rng: np.random.Generator, multiplier: Multiplier, resamples: int, table: TermTable) -> Array:
-    """Σξ·term over the rows: a row for each term, indexed by `table.positions`, and a column for each resample."""
-    parts = chunks(resamples, table.n)
-    return table.sums(draw_multipliers(rng, multiplier, part.stop - part.start, table.n) for part in parts)
+    """Σξ·term over the rows: a row for each term, indexed by `table.positions`, and a column for each resample.
+
+    The multipliers are those of `draw_multipliers`, but stay single bytes or float32.
+    """
+    lengths = [part.stop - part.start for part in chunks(resamples, table.n)]
+    if multiplier == "rademacher":
+        totals = table.sums([np.ones((1, table.n), dtype=np.uint8)])
+        return 2 * table.sums(_random_bits(rng, length, table.n) for length in lengths) - totals
+    return table.sums(_centred_exponentials(rng, length, table.n) for length in lengths)
+
+
+def _random_bits(rng: np.random.Generator, resamples: int, n: int) -> Array:
+    return np.unpackbits(random_words(rng, (resamples, -(-n // 32))).view(np.uint8), axis=1, count=n)
+
+
+def _centred_exponentials(rng: np.random.Generator, resamples: int, n: int) -> Array:
+    uniform = uniforms(random_words(rng, (resamples, n)))
+    return np.subtract(-1, np.log(uniform, out=uniform), out=uniform)
+
+
+@has_kernel
+def uniforms(words: Array) -> Array:
+    """In (0, 1], as float32."""
+    return (words >> 1 | 1).view(np.int32).astype(np.float32) * np.float32(2.0**-31)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.fitting import cholesky
-from simstudy.fitting.design import Design
+from simstudy.fitting.design import Design, lower_triangle
 
 
 class Tolerance(NamedTuple):
@@ -34,32 +34,98 @@ class NormalEquations:
         gram: Array | None = None,
     ) -> None:
         self._matrix = design.matrix
-        self._factors = design.gram(weights) if gram is None else gram
-        if allowed is not None and not allowed.all():
-            row, column = np.tril_indices(design.p)
-            self._factors *= (allowed[:, row] & allowed[:, column]).T
-        self._rough = np.flatnonzero(cholesky.factorize(self._factors, design.p) < tolerance.pivot)
-        if self._rough.size:
-            self._rough_weights = weights[self._rough].astype(float)
-            usable = np.ones((self._rough.size, design.p), dtype=bool) if allowed is None else allowed[self._rough]
-            self._factors[:, self._rough] = cholesky.by_qr(design.columns, self._rough_weights, usable, tolerance.rank)
+        kind = _OneFactor if len(weights) == 1 else _PackedFactors
+        self._factors = kind(design, weights, tolerance, allowed, gram)
+        self._rough_weights = weights[self._factors.rough]
 
-    @cached_property
+    @property
     def kept(self) -> Array:
         """B×p: the columns that were not dropped."""
-        return cholesky.kept_columns(self._factors, self._matrix.shape[1])
+        return self._factors.kept
 
     def solve(self, right_sides: Array) -> Array:
-        return cholesky.solve(self._factors, right_sides)
+        """A solution for each row of `right_sides` (B×p), with zero for dropped columns."""
+        return self._factors.solve(right_sides)
 
     def regress(self, y: Array, moments: Array) -> Array:
         """B×p coefficients from the `moments` X′Wy, with zero for dropped columns."""
-        coef = self.solve(moments)
-        if self._rough.size:
+        coef, rough = self.solve(moments), self._factors.rough
+        if rough.size:
             # One step of refinement makes the normal equations as accurate as a QR solution.
-            residual = self._rough_weights * (y - coef[self._rough] @ self._matrix.T)
-            coef[self._rough] += cholesky.solve(self._factors.take(self._rough, axis=1), residual @ self._matrix)
+            left_over = np.zeros(coef.shape)
+            left_over[rough] = (self._rough_weights * (y - coef[rough] @ self._matrix.T)) @ self._matrix
+            coef += self.solve(left_over)
         return coef
+
+
+class _PackedFactors:
+    """The factors of a batch. `rough` lists those that were redone by QR."""
+
+    def __init__(
+        self, design: Design, weights: Array, tolerance: Tolerance, allowed: Array | None, gram: Array | None
+    ) -> None:
+        self._p, self._packed = design.p, np.ascontiguousarray(design.gram(weights) if gram is None else gram)
+        if allowed is not None and not allowed.all():
+            row, column = lower_triangle(design.p)
+            self._packed *= (allowed[:, row] & allowed[:, column]).T
+        self.rough = rough = np.flatnonzero(cholesky.factorize(self._packed, design.p) < tolerance.pivot)
+        if rough.size:
+            usable = np.ones((rough.size, design.p), dtype=bool) if allowed is None else allowed[rough]
+            columns, rough_weights = np.ascontiguousarray(design.columns), weights[rough].astype(float, order="C")
+            self._packed[:, rough] = cholesky.by_qr(
+                columns, rough_weights, np.ascontiguousarray(usable), tolerance.rank
+            )
+
+    @cached_property
+    def kept(self) -> Array:
+        return cholesky.kept_columns(self._packed, self._p)
+
+    def solve(self, right_sides: Array) -> Array:
+        solution = np.empty((self._p, self._packed.shape[1]))
+        solution[:] = right_sides.T
+        cholesky.substitute(self._packed, solution)
+        return solution.T
+
+
+class _OneFactor:
+    """The same for a single fit, by LAPACK, so that fitting the sample never loads numba."""
+
+    def __init__(
+        self, design: Design, weights: Array, tolerance: Tolerance, allowed: Array | None, gram: Array | None
+    ) -> None:
+        if gram is None:
+            square = design.square_gram(weights[0])
+        else:
+            square = np.zeros((design.p, design.p))
+            square[lower_triangle(design.p)] = gram[:, 0]
+        kept = square.diagonal() > 0
+        if allowed is not None:
+            kept &= allowed[0]
+        root = _trusted_root(_identity_unless(kept, square), tolerance.pivot)
+        self.rough = np.arange(1 if root is None else 0)
+        if root is None:
+            root = cholesky.gram_schmidt(design.columns, weights[0], kept, tolerance.rank)
+            kept = root.diagonal() != 0
+            root = _identity_unless(kept, root)
+            np.fill_diagonal(root, 1 / root.diagonal())
+        self.kept = kept[None]
+        self._inverse = np.linalg.inv(root.T) * kept  # of an upper triangle, so LAPACK swaps no rows
+
+    def solve(self, right_sides: Array) -> Array:
+        return right_sides @ self._inverse @ self._inverse.T
+
+
+def _identity_unless(kept: Array, square: Array) -> Array:
+    """With the rows and columns of the identity where a column is dropped."""
+    return square if kept.all() else np.where(np.outer(kept, kept), square, np.eye(len(kept)))
+
+
+def _trusted_root(square: Array, min_pivot: float) -> Array | None:
+    try:
+        root = np.linalg.cholesky(square)
+    except np.linalg.LinAlgError:
+        return None
+    return root if (root.diagonal() ** 2 >= min_pivot * square.diagonal()).all() else None
 
 
 def least_squares(design: Design, y: Array, weights: Array) -> tuple[Array, Array]:

@@ -1,63 +1,42 @@
 """The small steps of one-step TMLE along its least favourable path."""
 
-import math
-
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.fitting.compiled import kernel, vector_exp, wide_vectors
+from simstudy.fitting.backend import has_kernel
 
 MAX_STEPS = 2000
-LOG_GROUP = 16  # a product of this many likelihoods cannot underflow while each is above 1e-19
 
 
-@kernel
 def descend(z: Array, y: Array, logits: Array, lower: Array, upper: Array, epsilon: float, denominator: float) -> Array:
     """Step the logits of (Q₀, Q₁, g) while the loss falls. Returns (Q₀, Q₁, g) from before the last step.
 
     `lower` and `upper` limit the three logits, and ψ = Σ(Q₁ − Q₀)·g / `denominator`.
     """
-    wide_vectors()
-    n = len(z)
-    state, previous = np.empty((3, n)), np.empty((3, n))
-    likelihood = np.ones(-(-n // LOG_GROUP) * LOG_GROUP)
-    previous_loss = previous_psi = np.inf
-    for steps in range(MAX_STEPS + 1):
-        for part in range(3):
-            for i in range(n):
-                state[part, i] = 1 / (1 + vector_exp(-logits[part, i]))
-        q0, q1, g = state[0], state[1], state[2]
+    arrays = (np.array(values, dtype=float, order="C") for values in (z, y, logits, lower, upper))
+    z, y, logits, lower, upper = arrays
+    return take_steps(z, y, logits, lower, upper, float(epsilon), float(denominator), MAX_STEPS)
 
+
+@has_kernel
+def take_steps(
+    z: Array, y: Array, logits: Array, lower: Array, upper: Array, epsilon: float, denominator: float, max_steps: int
+) -> Array:
+    """`descend`, free to overwrite `logits`."""
+    previous, previous_loss, previous_psi = np.empty_like(logits), np.inf, np.inf
+    for steps in range(max_steps + 1):
+        q0, q1, g = state = 1 / (1 + np.exp(-logits))
+        psi = (q1 - q0) @ g / denominator
         # −[y·log Q + (1−y)·log(1−Q)] = −y·logit Q − log(1−Q)
-        psi = loss = 0.0
-        for i in range(n):
-            psi += (q1[i] - q0[i]) * g[i]
-            loss -= z[i] * (y[i] * logits[1, i] + logits[2, i]) + (1 - z[i]) * y[i] * logits[0, i]
-            likelihood[i] = (1 - g[i]) * (1 - z[i] * q1[i] - (1 - z[i]) * q0[i])
-        psi /= denominator
-        loss -= _sum_of_logs(likelihood)
-        if steps > 0 and (steps == MAX_STEPS or not loss < previous_loss):
+        q, logit_q = np.where(z == 1, q1, q0), np.where(z == 1, logits[1], logits[0])
+        loss = -(y @ logit_q + z @ logits[2] + np.log((1 - q) * (1 - g)).sum())
+        if steps > 0 and (steps == max_steps or not loss < previous_loss):
             break
 
         centre = previous_psi if steps > 0 else psi  # R's ψ lags one step behind Q and g here
-        for i in range(n):
-            logits[0, i] = min(max(logits[0, i] - epsilon * g[i] / (1 - g[i]), lower[0]), upper[0])
-        for i in range(n):
-            logits[1, i] = min(max(logits[1, i] + epsilon, lower[1]), upper[1])
-        for i in range(n):
-            logits[2, i] = min(max(logits[2, i] + epsilon * (q1[i] - q0[i] - centre), lower[2]), upper[2])
-        state, previous, previous_loss, previous_psi = previous, state, loss, psi
+        logits[0] -= epsilon * g / (1 - g)
+        logits[1] += epsilon
+        logits[2] += epsilon * (q1 - q0 - centre)
+        logits.clip(lower[:, None], upper[:, None], out=logits)
+        previous, previous_loss, previous_psi = state, loss, psi
     return previous
-
-
-@kernel
-def _sum_of_logs(values: Array) -> float:
-    """One log for each group of values."""
-    total = 0.0
-    for start in range(0, len(values), LOG_GROUP):
-        chunk = values[start : start + LOG_GROUP]
-        product = 1.0
-        for i in range(LOG_GROUP):
-            product *= chunk[i]
-        total += math.log(product)
-    return total

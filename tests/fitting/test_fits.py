@@ -7,14 +7,18 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
+from simstudy.base.streams import stream
 from simstudy.fitting import logistic_refit
 from simstudy.fitting.calibration import calibrate
 from simstudy.fitting.design import Design
+from simstudy.fitting.draws import draw_multipliers, multiplier_sums
 from simstudy.fitting.linear import least_squares
 from simstudy.fitting.logistic import fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.term_table import TermTable
+from simstudy.fitting.term_table import TermTable, chunks
 from tests.support import RIGHT_PS, WRONG_PS, arrays, multinomial_counts, reference_sample
+
+pytestmark = pytest.mark.usefixtures("each_backend")
 
 
 def refits(v, z, counts):
@@ -120,3 +124,55 @@ def test_calibration_balances_exactly_or_is_infeasible():
         present = v[treated][count[treated] > 0]
         solved = linprog(np.zeros(len(present)), A_eq=present.T, b_eq=count[controls] @ v[controls])
         assert solved.success == converged
+
+
+@pytest.mark.parametrize("covariates", [1, 10, 25])
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_refits_of_any_width_under_survey_weights_need_no_fallback(covariates, scale, monkeypatch):
+    rng, n = np.random.default_rng(covariates), 1500
+    design = Design.standardized(np.column_stack([np.ones(n), rng.standard_normal((n, covariates))]))
+    z = (rng.random(n) < expit(3 * design.matrix[:, 1])).astype(float)
+    weights = scale * rng.uniform(0.2, 2, (1, n)) * (rng.random(n) > 0.1)
+    counts = multinomial_counts(n, 21) * weights
+    full, plain = fit_logistic(design, z, weights), fit_logistic(design, z, counts)
+    monkeypatch.setattr(logistic_refit, "fit_logistic", None)
+    np.testing.assert_allclose(refit_logistic(full, counts).coef, plain.coef, atol=1e-8)
+
+
+def test_single_fits_equal_batched_ones_also_when_columns_are_lost():
+    arms, y, v = arrays(reference_sample("model5a").head(14), RIGHT_PS)
+    design = Design.standardized(np.column_stack([v, v[:, 1] - v[:, 2], np.arange(arms.n) == 3]))
+    counts = multinomial_counts(arms.n, 60)
+    counts[0] = 0
+    coef, kept = least_squares(design, y, counts)
+    assert len(np.unique(kept, axis=0)) > 3
+    for b, count in enumerate(counts):
+        alone, alone_kept = least_squares(design, y, count[None])
+        np.testing.assert_array_equal(alone_kept[0], kept[b])
+        np.testing.assert_allclose(alone[0], coef[b], rtol=1e-7, atol=1e-7)
+
+
+def test_terms_that_differ_in_one_row_are_kept_apart():
+    terms = np.vstack([np.eye(100), np.eye(100)])
+    table = TermTable({"all": terms})
+    sums = table.sums([np.arange(100.0)[None]])
+    assert len(sums) == 100
+    np.testing.assert_array_equal(sums[table.positions["all"], 0], np.arange(200) % 100)
+
+
+@pytest.mark.parametrize("multiplier", ["rademacher", "exponential"])
+@pytest.mark.parametrize("n", [7, 333, 2048])
+def test_multiplier_sums_equal_a_product_with_the_multipliers(multiplier, n):
+    terms, rng = np.random.default_rng(n).standard_normal((3, n)), stream(1)
+    drawn = np.vstack([draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(201, n)])
+    sums = multiplier_sums(stream(1), multiplier, 201, TermTable({"all": terms}))
+    np.testing.assert_allclose(sums, terms @ drawn.T, atol=1e-11)
+
+
+@pytest.mark.parametrize("scale", [1e-4, 0.01, 100])
+def test_calibration_ignores_the_scale_of_survey_weights(scale):
+    arms, _, v = arrays(reference_sample("model5a"), WRONG_PS)
+    design, counts = Design.standardized(v), multinomial_counts(arms.n, 50)
+    plain, scaled = (calibrate(design, arms.rows(1), arms.rows(0), counts * factor) for factor in (1, scale))
+    np.testing.assert_array_equal(scaled.converged, plain.converged)
+    np.testing.assert_allclose(scaled.coef[plain.converged], plain.coef[plain.converged], rtol=1e-6)

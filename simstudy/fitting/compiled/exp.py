@@ -1,0 +1,50 @@
+"""An exponential made of multiplications and additions, which vectorizes. The C library's does not."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from simstudy.fitting.compiled.lanes import FUSED, Lanes, intrinsic
+
+_DEGREE = {types.float32: 5, types.float64: 9}
+
+
+def _polynomial(degree: int) -> list[float]:
+    """Close to the best approximation of exp on [−ln 2 / 2, ln 2 / 2], highest power first."""
+    reach = math.log(2) / 2
+    series = np.polynomial.Chebyshev.interpolate(np.exp, degree, domain=[-reach, reach])
+    return series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
+
+
+@intrinsic
+def vector_exp(_typing: Any, x: Any) -> Any:
+    """exp of a number or of lanes, for |x| < 80: to 3e-14 in float64, and to 3e-7 near zero in float32."""
+    real = x.dtype if isinstance(x, Lanes) else x
+    limits = np.finfo(real.name)
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        (value,) = arguments
+        real_type, whole_type = value.type, ir.IntType(limits.bits)
+        if isinstance(x, Lanes):
+            whole_type = ir.VectorType(whole_type, x.count)
+
+        def constant(number: float, kind: Any = real_type) -> Any:
+            return kind([kind.element(number)] * x.count if isinstance(x, Lanes) else number)
+
+        def multiply_add(left: Any, right: Any, addend: Any) -> Any:
+            return builder.fadd(builder.fmul(left, right, flags=FUSED), addend, flags=FUSED)
+
+        # exp(x) = 2ᵏ·exp(x − k·ln 2). Adding `shift` rounds to k, and leaves 2ᵏ's exponent field in the last bits.
+        shift = constant(1.5 * 2.0**limits.nmant + limits.maxexp - 1)
+        shifted = multiply_add(value, constant(1 / math.log(2)), shift)
+        remainder = multiply_add(builder.fsub(shifted, shift, flags=FUSED), constant(-math.log(2)), value)
+        power = builder.shl(builder.bitcast(shifted, whole_type), constant(limits.nmant, whole_type))
+        result, *coefficients = map(constant, _polynomial(_DEGREE[real]))
+        for coefficient in coefficients:
+            result = multiply_add(result, remainder, coefficient)
+        return builder.fmul(result, builder.bitcast(power, real_type), flags=FUSED)
+
+    return x(x), generate

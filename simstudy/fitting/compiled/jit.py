@@ -1,0 +1,100 @@
+"""Compiling with numba, and a cache of the machine code that cannot go stale.
+
+Numba's own cache looks only at the kernel's file, and keeps an index that processes rewrite without a lock. Here
+a file is named by a hash of all that went into it, and there is no index.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from pathlib import Path
+from typing import Any, cast
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, serialize
+
+from simstudy.base.arrays import Function
+from simstudy.fitting.compiled import IMPORTED_SOURCE, source_digest
+
+# Sums may be reordered so that they vectorize; NaN keeps its meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_BUILD = (
+    IMPORTED_SOURCE,
+    (sys.version, np.__version__, numba.__version__, llvmlite.__version__),
+    sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_") and "THREAD" not in item[0]),
+)
+_noted = False
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError("NUMBA_DISABLE_JIT is set")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    try:
+        dispatcher._cache = _Cache(function)
+    except RuntimeError:  # numba has tried NUMBA_CACHE_DIR, this package's folder and the user's cache
+        _note_once("No writable folder for compiled code")
+    return cast(Function, dispatcher)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. Its code is kept as part of theirs."""
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+class _Cache(caching.FunctionCache):
+    """Takes from numba the choice of folder, and the packing and unpacking of machine code."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._function = function
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        name, processor = self._function.__name__, codegen.magic_tuple()
+        recipe = repr((_BUILD, self._function.__module__, name, [str(kind) for kind in signature], processor))
+        return Path(self.cache_path) / f"{name}-{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            content = self._file(signature, context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if checksum != hashlib.sha256(code).digest():  # cut short by a crash
+            return None
+        return self._impl.rebuild(context, pickle.loads(code))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # After an edit there is no telling which version of a file this process has read.
+        if source_digest() != IMPORTED_SOURCE or not self._impl.check_cachable(compiled):
+            return
+        file, code = self._file(signature, compiled.codegen), serialize.dumps(self._impl.reduce(compiled))
+        temporary = file.with_name(f"{uuid.uuid4().hex}.tmp")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            temporary.write_bytes(hashlib.sha256(code).digest() + code)
+            temporary.replace(file)
+        except OSError as error:
+            _note_once(f"Cannot keep compiled code in {file.parent} ({error.strerror})")
+        finally:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+def _note_once(cause: str) -> None:
+    global _noted
+    if not _noted:
+        _noted = True
+        print(
+            f"{cause}, so every process compiles it again. Set NUMBA_CACHE_DIR to a writable folder.", file=sys.stderr
+        )

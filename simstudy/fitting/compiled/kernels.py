@@ -1,0 +1,19 @@
+"""Every kernel, under the name of its NumPy twin. The twin's docstring says what both compute."""
+
+from simstudy.fitting.compiled.cholesky import by_qr, factorize, substitute
+from simstudy.fitting.compiled.draws import tally, uniforms
+from simstudy.fitting.compiled.logistic import batched_odds, derivatives
+from simstudy.fitting.compiled.products import products
+from simstudy.fitting.compiled.targeting import take_steps
+
+__all__ = [
+    "batched_odds",
+    "by_qr",
+    "derivatives",
+    "factorize",
+    "products",
+    "substitute",
+    "take_steps",
+    "tally",
+    "uniforms",
+]
