@@ -169,7 +169,7 @@ def test_multiplier_sums_equal_a_product_with_the_multipliers(multiplier, n):
     np.testing.assert_allclose(sums, terms @ drawn.T, atol=1e-11)
 
 
-@pytest.mark.parametrize("scale", [1e-4, 0.01, 100])
+@pytest.mark.parametrize("scale", [1e-4, 0.01, 100.0])
 def test_calibration_ignores_the_scale_of_survey_weights(scale):
     arms, _, v = arrays(reference_sample("model5a"), WRONG_PS)
     design, counts = Design.standardized(v), multinomial_counts(arms.n, 50)
