@@ -61,29 +61,33 @@ def calibrate(design: Design, rows: slice, other: slice, counts: Array) -> Calib
         return weights, weights.sum(axis=1) - np.vecdot(goal[chosen], trial)
 
     active = np.flatnonzero((size > 0) & (arm_size > 0))
+    # By duality, balancing weights would keep the loss above that of the lightest row carrying all the weight.
+    floor = np.zeros(len(counts))
+    floor[active] = size[active] * (1 - np.log(size[active] / least_count[active])) - 1e-6
     coef[active, 0] = np.log(size[active] / arm_size[active])
     weights, loss = weights_and_loss(active, coef[active])
     for _ in range(MAX_ITERATIONS):
         imbalance = goal[active] - weights @ arm.matrix
-        converged[active] = np.abs(imbalance).max(axis=1, initial=0) < MAX_IMBALANCE * size[active]
-        # By duality, balancing weights would keep the loss above that of the lightest row carrying all the weight.
-        infeasible = loss < size[active] * (1 - np.log(size[active] / least_count[active])) - 1e-6
-        going = ~converged[active] & ~infeasible
-        active, weights, loss, imbalance = active[going], weights[going], loss[going], imbalance[going]
-        if not active.size:
+        converged[active] = balanced = np.abs(imbalance).max(axis=1, initial=0) < MAX_IMBALANCE * size[active]
+        finished = balanced | (loss < floor[active])
+        if finished.all():
             break
+        if finished.any():
+            active, weights, loss, imbalance = (array[~finished] for array in (active, weights, loss, imbalance))
 
         step = NormalEquations(arm, weights, NEWTON_STEP, kept[active]).solve(imbalance)
         ceiling = loss + 1e-12 * (np.abs(loss) + size[active])  # room for rounding near the minimum
-        worse = np.arange(len(active))
-        for _ in range(MAX_HALVINGS):
-            weights[worse], loss[worse] = weights_and_loss(active[worse], coef[active[worse]] + step[worse])
-            worse = worse[~(loss[worse] <= ceiling[worse])]
+        weights, loss = weights_and_loss(active, coef[active] + step)
+        worse = np.flatnonzero(~(loss <= ceiling))
+        for _ in range(MAX_HALVINGS - 1):
             if not worse.size:
                 break
             step[worse] /= 2
+            weights[worse], loss[worse] = weights_and_loss(active[worse], coef[active[worse]] + step[worse])
+            worse = worse[~(loss[worse] <= ceiling[worse])]
         step[worse] = 0
         coef[active] += step
         moved = np.abs(step).max(axis=1) > 1e-13
-        active, weights, loss = active[moved], weights[moved], loss[moved]
+        if not moved.all():
+            active, weights, loss = active[moved], weights[moved], loss[moved]
     return CalibrationFit(design, rows, counts, coef, kept, converged)

@@ -44,7 +44,7 @@ class Design:
     """An n×p matrix of scaled columns, whose first column is the intercept."""
 
     def __init__(self, matrix: Array, scaling: Scaling) -> None:
-        self.matrix, self.scaling = matrix, scaling
+        self.matrix, self.columns, self.scaling = matrix, matrix.T, scaling
         self.n, self.p = matrix.shape
 
     @classmethod
@@ -59,11 +59,6 @@ class Design:
     @memoized
     def _rows(self, start: int, stop: int) -> "Design":
         return Design(self.matrix[start:stop], self.scaling)
-
-    @property
-    def columns(self) -> Array:
-        """p×n."""
-        return self.matrix.T
 
     @cached_property
     def padded_columns(self) -> Array:
@@ -93,9 +88,10 @@ class Design:
 
     def square_gram(self, weights: Array) -> Array:
         """X′WX for one vector of weights."""
-        roots, gram = np.sqrt(weights, dtype=float), np.zeros((self.p, self.p))
-        length = max(TILE_SIZE // self.p, MIN_TILE_ROWS)
-        for start in range(0, self.n, length):
+        roots, length = np.sqrt(weights, dtype=float), max(TILE_SIZE // self.p, MIN_TILE_ROWS)
+        scaled = self.columns[:, :length] * roots[:length]
+        gram = scaled @ scaled.T
+        for start in range(length, self.n, length):
             scaled = self.columns[:, start : start + length] * roots[start : start + length]
             gram += scaled @ scaled.T
         return gram

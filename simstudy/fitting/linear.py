@@ -36,7 +36,8 @@ class NormalEquations:
         self._matrix = design.matrix
         kind = _OneFactor if len(weights) == 1 else _PackedFactors
         self._factors = kind(design, weights, tolerance, allowed, gram)
-        self._rough_weights = weights[self._factors.rough]
+        if self._factors.rough.size:
+            self._rough_weights = weights[self._factors.rough]
 
     @property
     def kept(self) -> Array:
@@ -98,16 +99,17 @@ class _OneFactor:
         else:
             square = np.zeros((design.p, design.p))
             square[lower_triangle(design.p)] = gram[:, 0]
-        kept = square.diagonal() > 0
-        if allowed is not None:
-            kept &= allowed[0]
-        root = _trusted_root(_identity_unless(kept, square), tolerance.pivot)
+        kept = square.diagonal() > 0 if allowed is None else (square.diagonal() > 0) & allowed[0]
+        dropped = (~kept).nonzero()[0]
+        if dropped.size:  # they stand in the factor as columns of the identity
+            square[dropped] = square[:, dropped] = 0
+            square[dropped, dropped] = 1
+        root = _trusted_root(square, tolerance.pivot)
         self.rough = np.arange(1 if root is None else 0)
         if root is None:
             root = cholesky.gram_schmidt(design.columns, weights[0], kept, tolerance.rank)
             kept = root.diagonal() != 0
-            root = _identity_unless(kept, root)
-            np.fill_diagonal(root, 1 / root.diagonal())
+            np.fill_diagonal(root, 1 / np.where(kept, root.diagonal(), 1))
         self.kept = kept[None]
         self._inverse = np.linalg.inv(root.T) * kept  # of an upper triangle, so LAPACK swaps no rows
 
@@ -115,17 +117,12 @@ class _OneFactor:
         return right_sides @ self._inverse @ self._inverse.T
 
 
-def _identity_unless(kept: Array, square: Array) -> Array:
-    """With the rows and columns of the identity where a column is dropped."""
-    return square if kept.all() else np.where(np.outer(kept, kept), square, np.eye(len(kept)))
-
-
 def _trusted_root(square: Array, min_pivot: float) -> Array | None:
     try:
         root = np.linalg.cholesky(square)
     except np.linalg.LinAlgError:
         return None
-    return root if (root.diagonal() ** 2 >= min_pivot * square.diagonal()).all() else None
+    return root if min(root.diagonal() ** 2 / square.diagonal()) >= min_pivot else None
 
 
 def least_squares(design: Design, y: Array, weights: Array) -> tuple[Array, Array]:

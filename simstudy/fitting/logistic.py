@@ -16,6 +16,7 @@ DEVIANCE_TOLERANCE = 1e-8
 # A step's size is the most that it moves any logit.
 CONVERGED_STEP = 1e-5
 DIVERGING_STEP = 0.5
+PLAIN_ITERATIONS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ class LogisticFit:
 
 def bounded_exp(logit: Array) -> Array:
     """The odds, written over `logit`."""
-    return np.exp(logit.clip(-MAX_LOGIT, MAX_LOGIT, out=logit), out=logit)
+    np.minimum(logit, MAX_LOGIT, out=logit)  # `clip` has several times the overhead
+    return np.exp(np.maximum(logit, -MAX_LOGIT, out=logit), out=logit)
 
 
 def expit(logit: Array) -> Array:
@@ -60,8 +62,10 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
     sign, counts = 2.0 * y - 1, counts.astype(float, copy=False)
     # R starts from probabilities 1/4 and 3/4, which makes the first iteration an unweighted regression.
     coef, kept = least_squares(design, sign * (math.log(3) + 4 / 3), counts)
-    converged = np.zeros(len(counts), dtype=bool)
+    if len(counts) == 1 and kept.all() and (plain := _plain_newton(design, sign, counts[0], coef[0])) is not None:
+        return LogisticFit(design, y, counts, plain[None], kept, np.array([True]))
 
+    converged = np.zeros(len(counts), dtype=bool)
     active = np.arange(len(counts))
     deviance = step_size = np.full(len(counts), np.inf)
     for _ in range(MAX_ITERATIONS - 1):
@@ -85,3 +89,25 @@ def fit_logistic(design: Design, y: Array, counts: Array) -> LogisticFit:
         if not active.size:
             break
     return LogisticFit(design, y, counts, coef, kept, converged)
+
+
+def _plain_newton(design: Design, sign: Array, counts: Array, coef: Array) -> Array | None:
+    """The same steps for one fit, without the bookkeeping. None at any hint of separation or lost rank."""
+    columns, logit, against = design.columns, coef @ design.columns, -sign
+    nearly_settled = 100 * DEVIANCE_TOLERANCE * (counts.sum() + 0.1)
+    for _ in range(PLAIN_ITERATIONS):
+        odds_against = bounded_exp(logit * against)
+        likelihood = 1 / (1 + odds_against)
+        miss = counts * odds_against * likelihood
+        score = columns @ (miss * sign)
+        try:
+            step = np.linalg.solve(design.square_gram(miss * likelihood), score)
+        except np.linalg.LinAlgError:
+            return None
+        move = step @ columns
+        coef, logit, size = coef + step, logit + move, np.abs(move).max()
+        if size < CONVERGED_STEP:
+            return coef
+        if size > DIVERGING_STEP and step @ score < nearly_settled:  # step·score is about the fall in deviance
+            return None
+    return None

@@ -176,3 +176,14 @@ def test_calibration_ignores_the_scale_of_survey_weights(scale):
     plain, scaled = (calibrate(design, arms.rows(1), arms.rows(0), counts * factor) for factor in (1, scale))
     np.testing.assert_array_equal(scaled.converged, plain.converged)
     np.testing.assert_allclose(scaled.coef[plain.converged], plain.coef[plain.converged], rtol=1e-6)
+
+
+def test_single_logistic_fits_stop_where_batched_ones_do():
+    arms, _, v = arrays(reference_sample("model5a").head(50), WRONG_PS)
+    design, counts = Design.standardized(v), multinomial_counts(arms.n, 100)
+    batch = fit_logistic(design, arms.z, counts)
+    alone = [fit_logistic(design, arms.z, count[None]) for count in counts]
+    assert 0 < batch.converged.sum() < 100
+    assert [fit.converged[0] for fit in alone] == list(batch.converged)
+    coef = np.vstack([fit.coef for fit in alone])
+    np.testing.assert_allclose(coef[batch.converged], batch.coef[batch.converged], rtol=1e-9, atol=1e-9)
