@@ -17,7 +17,7 @@ class DistinctCells:
 
     @classmethod
     def of(cls, values: pd.Series) -> "DistinctCells":
-        if isinstance(values.dtype, pd.StringDtype):
+        if pd.api.types.infer_dtype(values) == "string":
             codes, texts = _distinct_texts(values)
             stored = pd.Series(np.nan, index=texts.index)
         else:
@@ -43,7 +43,7 @@ class DistinctCells:
 
 
 def _distinct_texts(values: pd.Series) -> tuple[np.ndarray, pd.Series]:
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    codes, distinct = pd.factorize(values.astype(TEXT), use_na_sentinel=False)
     texts = pd.Series(distinct, dtype=TEXT).fillna("").str.strip()
     untidy = ~matches(texts, "[!-~]*")
     texts[untidy] = [cell_text(text) for text in texts[untidy]]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.io.cells import MISSING, cell_text
 from simstudy.io.options import ReadOptions
-from simstudy.io.raw_table import RawTable
+from simstudy.io.raw_table import RawTable, ValueLabels
 
 SAS_NUMBER_FORMATS = {"", "BEST", "BESTD", "COMMA", "COMMAX", "D", "DOLLAR", "E", "F", "PERCENT", "Z"}
 
@@ -51,12 +51,14 @@ def _apply_labels(table: RawTable, index: int, labels: dict[Any, str]) -> None:
     used = {code: cell_text(labels[code]) for code in codes if code in labels}
     if not used:
         return
-    legend = ", ".join(f"{cell_text(code)} = {label}" for code, label in used.items())
+    levels = dict(zip(codes, _levels(codes, used), strict=True))
+    table.value_labels[index] = ValueLabels(values, {cell_text(code): levels[code] for code in used})
+    legend = table.value_labels[index].legend
     if set(codes) <= {0, 1}:
         table.column_notes[index] = f"Column '{name}' is coded {legend}."
     elif 2 * len(used) > len(codes):
         table.columns[index] = pd.Series(
-            pd.Categorical(values.where(values.isin(codes)), codes).rename_categories(_levels(codes, used))
+            pd.Categorical(values.where(values.isin(codes)), codes).rename_categories(levels)
         )
         table.column_notes[index] = f"Column '{name}' has value labels and is read as a factor."
     else:

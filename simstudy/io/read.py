@@ -21,6 +21,7 @@ def read_table(source: str | os.PathLike | pd.DataFrame, options: ReadOptions = 
     """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, or a DataFrame, which is left unchanged."""
     if isinstance(source, pd.DataFrame):
         raw = RawTable.from_frame(source)
+        raw.index = source.index
         raw.notes += _unused_options(options, ("decimal",), "a DataFrame")
     elif isinstance(source, str | os.PathLike):
         raw = _read_file(Path(source).expanduser(), options)

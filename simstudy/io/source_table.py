@@ -1,10 +1,12 @@
 """The user's table, with columns converted and checked only when they are asked for."""
 
+import numpy as np
 import pandas as pd
 
 from simstudy.base.errors import InputError
 from simstudy.io.cells import tidy
 from simstudy.io.column_reader import ColumnReader
+from simstudy.io.identifiers import group_codes
 from simstudy.io.names import find_name
 from simstudy.io.raw_table import RawTable
 
@@ -22,6 +24,8 @@ class SourceTable:
         self.names: list[str] = list(self._positions)
         self.notes: list[str] = list(raw.notes)
         self.n_rows: int = len(raw.row_numbers)
+        # A DataFrame's own index, or the numbers that pandas would give the file's rows.
+        self.index: pd.Index = pd.RangeIndex(self.n_rows) if raw.index is None else raw.index
 
     def find(self, name: str) -> str:
         """The real name of the column that `name` means."""
@@ -37,18 +41,44 @@ class SourceTable:
             self._note(f"Column '{real_name}' occurs {len(copies) + 1} times with the same contents.")
         return real_name
 
-    def column(self, name: str, *, as_factor: bool = False) -> pd.Series:
-        """The column as float64 if it is numeric, and otherwise as a Categorical of text."""
-        real_name = self.find(name)
-        position = self._positions[real_name][0]
-        if position in self._raw.column_notes:
+    def column(self, name: str, *, as_factor: bool = False, as_number: bool = False) -> pd.Series:
+        """The column as float64 if it is numeric, and otherwise as a Categorical of text.
+
+        `as_number` gives the codes of a column of numbers with value labels, and changes no other column.
+        """
+        real_name, position = self._locate(name)
+        values = self._raw.columns[position]
+        labelled = self._raw.value_labels.get(position)
+        if as_number and labelled and labelled.has_numeric_codes:
+            self._note(f"Column '{real_name}' has value labels, and its codes are used: {labelled.legend}.")
+            values, as_factor = labelled.codes, False
+        elif position in self._raw.column_notes:
             self._note(self._raw.column_notes[position])
-        reader = ColumnReader(real_name, self._raw, self._decimal, self._note)
-        return reader.read(self._raw.columns[position], as_factor).rename(real_name)
+        column = ColumnReader(real_name, self._raw, self._decimal, self._note).read(values, as_factor)
+        column.name = real_name
+        return column
+
+    def value_labels(self, name: str) -> dict[str, str]:
+        """The label of each labelled code that occurs, by the code as text.
+
+        The labels are the factor's levels, so one that two codes share ends in its code: 'Other (3)'.
+        A label can still read like another code, as with {'1': '2', '2': '4'}.
+        """
+        labelled = self._raw.value_labels.get(self._locate(name)[1])
+        return dict(labelled.labels) if labelled else {}
+
+    def identifiers(self, name: str) -> np.ndarray:
+        """Each row's group, numbered from 0 in order of first appearance, or -1 if it is missing."""
+        _, position = self._locate(name)
+        return group_codes(self._raw.columns[position])
 
     def where(self, position: int) -> str:
         """The place of the data row at this 0-based position, as the user sees it: 'line 17' or 'row 17'."""
         return self._raw.where(position)
+
+    def _locate(self, name: str) -> tuple[str, int]:
+        real_name = self.find(name)
+        return real_name, self._positions[real_name][0]
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
