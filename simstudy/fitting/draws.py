@@ -1,6 +1,5 @@
 """The random part of resampling: bootstrap counts and wild multipliers."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Literal
 
@@ -8,29 +7,52 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.fitting.backend import has_kernel
-from simstudy.fitting.term_table import TermTable, chunks
+from simstudy.fitting.term_table import TermTable
 
 BLOCK_SIZE = 2**20  # counts in a block
 MIN_BLOCK = 32  # resamples; fewer make poor matrix products
 MAX_BLOCK_SIZE = 2**22
+RUN_SIZE = 2**15  # counts or multipliers in a run
+MERGED_RUNS = 4
 
 Multiplier = Literal["rademacher", "exponential"]
 
 
 def block_lengths(resamples: int, n: int) -> list[int]:
     """How many resamples go in each block. It depends on the sizes alone, so results do too."""
-    length = max(BLOCK_SIZE // n, min(MIN_BLOCK, MAX_BLOCK_SIZE // n), 1)
-    return [min(length, resamples - start) for start in range(0, resamples, length)]
+    return _cut(resamples, _length(BLOCK_SIZE, n))
+
+
+def _run_lengths(resamples: int, n: int, words: list[int]) -> list[int]:
+    """How many resamples to draw at once, if each takes `words` random words for each stratum.
+
+    A run draws stratum after stratum, each from a fresh 64-bit number, so its length is part of what a seed means.
+    With one stratum and no half number left over, several runs at once give the same draws in fewer calls.
+    """
+    length = _length(RUN_SIZE, n)
+    mergeable = len(words) == 1 and length * words[0] % 2 == 0 and length * n <= RUN_SIZE
+    return _cut(resamples, MERGED_RUNS * length if mergeable else length)
+
+
+def _length(size: int, n: int) -> int:
+    return max(size // n, min(MIN_BLOCK, MAX_BLOCK_SIZE // n), 1)
+
+
+def _cut(total: int, length: int) -> list[int]:
+    return [min(length, total - start) for start in range(0, total, length)]
 
 
 def bootstrap_counts(rng: np.random.Generator, resamples: int, strata: list[slice]) -> Iterator[Array]:
     """Draw with replacement, within each stratum as many rows as it has."""
     n = max(stratum.stop for stratum in strata)
+    sizes = [stratum.stop - stratum.start for stratum in strata]
     for length in block_lengths(resamples, n):
         counts = np.zeros((length, n), dtype=np.uint8)  # no row is ever drawn 256 times
-        for part, stratum in itertools.product(chunks(length, n), strata):
-            shape = len(counts[part]), stratum.stop - stratum.start
-            tally(random_words(rng, shape), stratum.start, counts[part])
+        first = 0
+        for run in _run_lengths(length, n, sizes):
+            for stratum, size in zip(strata, sizes, strict=True):
+                tally(random_words(rng, (run, size)), int(stratum.start), counts[first : first + run])
+            first += run
         yield counts
 
 
@@ -64,11 +86,11 @@ def multiplier_sums(rng: np.random.Generator, multiplier: Multiplier, resamples:
 
     The multipliers are those of `draw_multipliers`, but stay single bytes or float32.
     """
-    lengths = [part.stop - part.start for part in chunks(resamples, table.n)]
+    n = table.n
     if multiplier == "rademacher":
-        totals = table.sums([np.ones((1, table.n), dtype=np.uint8)])
-        return 2 * table.sums(_random_bits(rng, length, table.n) for length in lengths) - totals
-    return table.sums(_centred_exponentials(rng, length, table.n) for length in lengths)
+        bits = (_random_bits(rng, run, n) for run in _run_lengths(resamples, n, [-(-n // 32)]))
+        return 2 * table.sums(bits) - table.sums([np.ones((1, n), dtype=np.uint8)])
+    return table.sums(_centred_exponentials(rng, run, n) for run in _run_lengths(resamples, n, [n]))
 
 
 def _random_bits(rng: np.random.Generator, resamples: int, n: int) -> Array:

@@ -9,7 +9,7 @@ from simstudy.base.arrays import Array
 from simstudy.fitting.backend import has_kernel
 from simstudy.fitting.layout import as_weights, padded
 
-CHUNK_SIZE = 2**15  # weights; a chunk stays in the cache while every term reads it
+CHUNK_SIZE = 2**17  # weights; few enough to stay in the cache, and enough to hide the cost of a call
 MIN_CHUNK = 32  # resamples; fewer make poor matrix products
 MAX_CHUNK_SIZE = 2**22
 SAMPLED_ROWS = 16  # enough to tell most terms apart
@@ -30,7 +30,7 @@ class TermTable:
 
         def position(term: Array) -> int:
             key = term[:: self.n // SAMPLED_ROWS + 1].tobytes()
-            if key in lookalikes and not (distinct[lookalikes[key]] == term).all():
+            if key in lookalikes and distinct[lookalikes[key]].tobytes() != term.tobytes():
                 key = term.tobytes()
             if key not in lookalikes:
                 lookalikes[key] = len(distinct)

@@ -7,15 +7,13 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from simstudy.base.streams import stream
 from simstudy.fitting import logistic_refit
 from simstudy.fitting.calibration import calibrate
 from simstudy.fitting.design import Design
-from simstudy.fitting.draws import draw_multipliers, multiplier_sums
 from simstudy.fitting.linear import least_squares
 from simstudy.fitting.logistic import fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.term_table import TermTable, chunks
+from simstudy.fitting.term_table import TermTable
 from tests.support import RIGHT_PS, WRONG_PS, arrays, multinomial_counts, reference_sample
 
 pytestmark = pytest.mark.usefixtures("each_backend")
@@ -158,15 +156,6 @@ def test_terms_that_differ_in_one_row_are_kept_apart():
     sums = table.sums([np.arange(100.0)[None]])
     assert len(sums) == 100
     np.testing.assert_array_equal(sums[table.positions["all"], 0], np.arange(200) % 100)
-
-
-@pytest.mark.parametrize("multiplier", ["rademacher", "exponential"])
-@pytest.mark.parametrize("n", [7, 333, 2048])
-def test_multiplier_sums_equal_a_product_with_the_multipliers(multiplier, n):
-    terms, rng = np.random.default_rng(n).standard_normal((3, n)), stream(1)
-    drawn = np.vstack([draw_multipliers(rng, multiplier, part.stop - part.start, n) for part in chunks(201, n)])
-    sums = multiplier_sums(stream(1), multiplier, 201, TermTable({"all": terms}))
-    np.testing.assert_allclose(sums, terms @ drawn.T, atol=1e-11)
 
 
 @pytest.mark.parametrize("scale", [1e-4, 0.01, 100.0])

@@ -118,12 +118,13 @@ def test_uniforms():
 
 
 @pytest.mark.parametrize(("g_logit", "max_steps"), [(0, 2000), (0, 3), (-30, 2000), (20, 50)])
-def test_take_steps(g_logit, max_steps):
+@pytest.mark.parametrize("epsilon", [0.001, -0.001])
+def test_take_steps(g_logit, max_steps, epsilon):
     rng = np.random.default_rng(1)
     z, y = (rng.random(333) < 0.4).astype(float), rng.uniform(0.3, 1, 333)
     lower, upper = np.array([-7.6, -7.6, -25]), np.array([7.6, 7.6, 14])
     logits = (rng.standard_normal((3, 333)) + np.array([[0], [0], [g_logit]])).clip(lower[:, None], upper[:, None])
-    ours, plain = both(targeting.take_steps, z, y, logits, lower, upper, 0.001, 120.0, max_steps)
+    ours, plain = both(targeting.take_steps, z, y, logits, lower, upper, epsilon, 120.0, max_steps)
     np.testing.assert_allclose(ours[0], plain[0], rtol=1e-9)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from simstudy.base.arrays import Array
 from simstudy.fitting.compiled.exp import vector_exp
 from simstudy.fitting.compiled.jit import kernel, subroutine
+from simstudy.fitting.compiled.lanes import lane_count, load_unpadded, store_unpadded
 
 LOG_GROUP = 16  # a product of this many likelihoods cannot underflow while each is above 1e-19
 
@@ -21,8 +22,8 @@ def take_steps(
     previous_loss = previous_psi = np.inf
     for steps in range(max_steps + 1):
         for part in range(3):
-            for i in range(n):
-                state[part, i] = 1 / (1 + vector_exp(-logits[part, i]))
+            for i in range(0, n, lane_count(state)):
+                store_unpadded(state, part, i, 1 / (1 + vector_exp(0 - load_unpadded(logits, part, i, state))))
         q0, q1, g = state[0], state[1], state[2]
 
         # −[y·log Q + (1−y)·log(1−Q)] = −y·logit Q − log(1−Q)
