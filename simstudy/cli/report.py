@@ -1,24 +1,33 @@
-"""Write tables, plots and an HTML report of stored replicates.
+"""Write tables, plots and an HTML report of a study's replicates.
 
 usage: simstudy report [out=results/runs] [key=value ...]
+       simstudy report data=FILE truth=0.5 estimate=b [key=value ...]
 
-  out       the folder that `run` wrote                         (results/runs)
-  to        where to write                                        (OUT/report)
-  measures  more columns, such as power,width, or all
-  M         use only the first M replicates
+  out         the folder that `run` wrote                       (results/runs)
+  data        a file of replicates made elsewhere, with the keys that
+              `simstudy summarize --help` lists
+  to          where to write        (OUT/report, or FILE's name with _report)
+  measures    more columns, such as power,width, or all
+  reference   a method to compare the others with, replicate by replicate
+  M           use only the first M replicates
+  superseded  true adds the results of code that has since changed
 
 Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
 """
 
+from pathlib import Path
+
+from simstudy.api.sources import source_of_command
 from simstudy.base.files import writable_folder
 from simstudy.report.study_report import write_report
-from simstudy.study.api import stored_folder
-from simstudy.study.measures import chosen_measures
-from simstudy.study.results import read_folder
+from simstudy.study.measures import build_summary, chosen_measures
 
 
 def main(keys: dict[str, str]) -> None:
-    out, measures = stored_folder(keys.pop("out", None)), chosen_measures(keys.pop("measures", None))
-    to = keys.pop("to", out / "report")
-    results = read_folder(out, keys)
-    print(f"Wrote {write_report(results, writable_folder('to', to), measures)}")
+    measures, reference = chosen_measures(keys.pop("measures", None)), keys.pop("reference", None)
+    to: str | Path | None = keys.pop("to", None)
+    source = source_of_command(keys)
+    summary = build_summary(source.rows, measures, reference)
+    if to is None:
+        to = source.out / "report" if source.out else f"{Path(keys.get('data') or keys['out']).stem}_report"
+    print(f"Wrote {write_report(source, summary, writable_folder('to', to))}")

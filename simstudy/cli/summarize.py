@@ -1,21 +1,31 @@
-"""Print the tables of stored replicates.
+"""Print the tables of stored replicates, or of replicates made elsewhere.
 
 usage: simstudy summarize [out=results/runs] [key=value ...]
+       simstudy summarize data=FILE truth=0.5 estimate=b [key=value ...]
 
-  out       the folder that `run` wrote                         (results/runs)
-  M         use only the first M replicates
-  measures  more columns, such as power,width, or all
-  mcse      true shows every Monte Carlo SE
-  format    table or csv                                               (table)
+  out         the folder that `run` wrote                       (results/runs)
+  M           use only the first M replicates
+  superseded  true adds the results of code that has since changed
+  measures    more columns, such as power,width, or all
+  reference   a method to compare the others with, replicate by replicate
+  mcse        true shows every Monte Carlo SE
+  format      table or csv                                             (table)
 
 Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
+
+  data        a file with a row for each replicate and method
+  estimate, se, lower, upper, p_value, method, replicate
+              its columns                           (those with these names)
+  by          its columns that tell scenarios apart
+  truth, null_value, df
+              each a column or a number
+  level       of its intervals and tests                                (0.95)
 """
 
+from simstudy.api.sources import source_of_command
 from simstudy.cli.output import summary_printer
-from simstudy.study.api import stored_folder
-from simstudy.study.results import read_folder
 
 
 def main(keys: dict[str, str]) -> None:
     show = summary_printer(keys)
-    show(read_folder(stored_folder(keys.pop("out", None)), keys))
+    show(source_of_command(keys))

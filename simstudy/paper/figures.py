@@ -11,9 +11,8 @@ from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import fit_logistic
 from simstudy.paper.layout import LABELS, SHORT_NAMES, is_published
 from simstudy.report.diagnostic_plots import overlap_plot
-from simstudy.report.study_plots import Z_95
-from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, styled
-from simstudy.report.summary_tables import EFFECTS, PANELS
+from simstudy.report.naming import EFFECTS, PANELS
+from simstudy.report.style import COLOURS, GUIDE, Z_95, grid, legend_below, styled
 from simstudy.study.designs import design_matrix
 from simstudy.study.measures import MEASURES, PAPER_MEASURES
 from simstudy.study.plan import Case

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from simstudy.report import summary_tables
-from simstudy.report.summary_tables import EFFECTS, bands, with_labels
+from simstudy.report.causal_table import bands
+from simstudy.report.cells import Column, Section, measure_columns
+from simstudy.report.naming import EFFECTS, Record
+from simstudy.report.notes import definitions
+from simstudy.report.parts import Part, labelled
+from simstudy.report.source import Source
+from simstudy.report.summary_tables import one_section, summary_tables
 from simstudy.report.table import Table
-from simstudy.study.measures import PAPER_MEASURES
-from simstudy.study.results import Results
+from simstudy.study.measures import PAPER_MEASURES, Summary, columns
 
 SUFFIX = "_published"
 SHORT_NAMES = {
@@ -31,36 +35,48 @@ def is_published(summary: pd.DataFrame) -> pd.Series:
     return summary["method"].str.endswith(SUFFIX)
 
 
-def study_tables(results: Results, whole: pd.DataFrame, measures: Sequence[str], mcse: bool) -> Iterator[Table]:
-    """One table for each case in the `whole` summary."""
-    for _, summary in whole.groupby("case", sort=False):
-        table = summary_tables.summary_table(results, summary, measures, mcse)
-        if not is_published(summary).any():
+def study_tables(source: Source, summary: Summary, mcse: bool) -> Iterator[Table]:
+    for part, table in summary_tables(source, summary, mcse, _sections):
+        if _has_published(part):
+            measures, *others = table.notes
+            yield dataclasses.replace(table, notes=[WHY, f"{KEY} {measures}", *others])
+        else:
             yield table
-            continue
-        shown = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
-        labelled = with_labels(summary, results.varied, LABELS)
-        body = bands(labelled[is_published(labelled)], shown, mcse, "As published (the methods ending in _published)")
-        if len(plain := _differing(labelled)):
-            body += bands(plain, shown, mcse, "By the formulas, where that differs (the plain method names)")
-        definitions, *others = table.notes
-        yield dataclasses.replace(table, bands=body, notes=[WHY, f"{KEY} {definitions}", *others])
 
 
-def _differing(labelled: pd.DataFrame) -> pd.DataFrame:
+def _has_published(part: Part) -> bool:
+    return part.causal and any(row["method"].endswith(SUFFIX) for row in part.rows)
+
+
+def _sections(part: Part, measures: list[Column]) -> list[Section]:
+    if not _has_published(part):
+        return one_section(part, measures)
+    rows = labelled(part.rows, LABELS)
+    published = [row for row in rows if row["method"].endswith(SUFFIX)]
+    plain = _differing([row for row in rows if not row["method"].endswith(SUFFIX)], published)
+    return [
+        Section("As published (the methods ending in _published)", measures, published),
+        Section("By the formulas, where that differs (the plain method names)", measures, plain),
+    ]
+
+
+def _differing(plain: Sequence[Record], published: Sequence[Record]) -> list[Record]:
     """The plain rows, but for those that repeat a published row under every specification."""
-    published, plain = labelled[is_published(labelled)], labelled[~is_published(labelled)]
-    twins = plain.merge(published, "left", ["correct", "estimand", "label", *PAPER_MEASURES], indicator=True)
-    differs = (twins["_merge"] == "left_only").groupby([twins["estimand"], twins["label"]]).transform("any")
-    return plain[differs.to_numpy(dtype=bool)]
+
+    def content(row: Record) -> str:  # as text, so that NaN equals NaN
+        return repr([row[name] for name in ("correct", "estimand", "label", *PAPER_MEASURES)])
+
+    twins = set(map(content, published))
+    differing = {(row["estimand"], row["label"]) for row in plain if content(row) not in twins}
+    return [row for row in plain if (row["estimand"], row["label"]) in differing]
 
 
 def paper_table(title: str, summary: pd.DataFrame, notes: Sequence[str] = ()) -> Table:
     """As in the supplement: one model, its effects one above the other, and five rows for each estimand."""
-    body = [
-        band
-        for effect, rows in with_labels(summary, [], LABELS).groupby("effect")
-        for band in bands(rows, PAPER_MEASURES, caption=EFFECTS[str(effect)].capitalize())
-    ]
+    body, every = [], labelled(columns.records(summary), LABELS)
+    for effect in sorted(set(summary["effect"])):
+        rows = [row for row in every if row["effect"] == effect]
+        measures = measure_columns(PAPER_MEASURES, rows, causal=True, mcse=False)
+        body += bands(Section(EFFECTS[effect].capitalize(), measures, rows))
     data = summary.drop(columns=["series", "case"])
-    return Table(title, body, data, 2, [f"{KEY} {summary_tables.definitions(PAPER_MEASURES)}", *notes])
+    return Table(title, body, data, 2, [f"{KEY} {definitions(PAPER_MEASURES)}", *notes])

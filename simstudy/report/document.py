@@ -2,19 +2,22 @@
 
 import base64
 import io
+import itertools
 import re
 from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from simstudy.base.files import write_atomically
 from simstudy.report import formats
 from simstudy.report.html import page_html
 from simstudy.report.table import Table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 DPI = 130
 SCREEN_DPI = 96
+LONGEST_NAME = 200
 
 
 class Document:
@@ -24,6 +27,7 @@ class Document:
         self._title, self._folder = title, folder
         self._blocks: list[tuple[str, Any]] = []
         self._latex_files: list[str] = []
+        self._taken: set[str] = set()
 
     def section(self, heading: str, *paragraphs: str) -> None:
         self._blocks.append(("section", heading))
@@ -33,15 +37,15 @@ class Document:
         self._blocks += [("text", paragraph) for paragraph in paragraphs]
 
     def table(self, name: str, table: Table) -> None:
-        stem = self._folder / "tables" / _file_name(name)
+        stem = self._new_stem("tables", name)
         write_atomically(stem.with_suffix(".csv"), formats.as_csv(table.data))
         write_atomically(stem.with_suffix(".md"), formats.as_markdown(table))
         write_atomically(stem.with_suffix(".tex"), formats.as_latex(table))
         self._latex_files.append(stem.name)
         self._blocks.append(("table", table))
 
-    def figure(self, name: str, figure: Figure, caption: str) -> None:
-        stem = self._folder / "figures" / _file_name(name)
+    def figure(self, name: str, figure: "Figure", caption: str) -> None:
+        stem = self._new_stem("figures", name)
         pdf, png = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=DPI)
         figure.set_layout_engine("none")  # it is laid out now
@@ -56,6 +60,10 @@ class Document:
         write_atomically(self._folder / "report.html", page_html(self._title, self._blocks))
         return self._folder / "report.html"
 
-
-def _file_name(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9-]+", "_", name).strip("_")
+    def _new_stem(self, kind: str, name: str) -> Path:
+        """Names that differ only in symbols or letter case, such as β₁ and β₂, are numbered."""
+        plain = re.sub(r"[^A-Za-z0-9-]+", "_", name).strip("_")[:LONGEST_NAME]
+        candidates = itertools.chain([plain], (f"{plain}_{number}" for number in itertools.count(2)))
+        free = next(one for one in candidates if f"{kind}/{one.lower()}" not in self._taken)
+        self._taken.add(f"{kind}/{free.lower()}")
+        return self._folder / kind / free

@@ -4,13 +4,13 @@ import functools
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from simstudy.report.table import Table
 
 
 @functools.cache
 def _macros() -> Any:
+    import jinja2  # only HTML needs it
+
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.get_template("report.html.jinja").module

@@ -1,60 +1,88 @@
-"""The report on any stored study."""
+"""The report on any study."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from simstudy.base import values
-from simstudy.report import study_plots
 from simstudy.report.document import Document
-from simstudy.report.summary_tables import case_name, summary_table, with_labels
-from simstudy.study.results import Results
+from simstudy.report.naming import Record, case_text, has, value_text
+from simstudy.report.parts import Part
+from simstudy.report.plots.measures import lollipop_plot, nested_loop_plot, other_factors, sweep_plot
+from simstudy.report.plots.replicates import estimates_plot, with_intervals, zip_plot
+from simstudy.report.plots.view import View
+from simstudy.report.source import Source
+from simstudy.report.summary_tables import summary_tables
+from simstudy.study.measures import Summary, columns
 
-PLOTTED = ("signed_bias", "esd", "cp")
+MOST_FIGURES = 12  # of one kind, for a process whose cases share a table
+MOST_SWEEP_COLUMNS = 4
 
 
-def write_report(results: Results, folder: Path, measures: Sequence[str] = ()) -> Path:
-    summary = with_labels(results.summary([*PLOTTED, *measures]), results.varied)
-    swept = [name for name in results.varied if not name.startswith("method.")]
-    document = Document("Simulation study", folder)
+def write_report(source: Source, summary: Summary, folder: Path) -> Path:
+    document, view = Document("Simulation study", folder), View.of(summary)
+    tables = list(summary_tables(source, summary, mcse=True))
+    if view.factors and (measures := view.default_measures()):
+        document.section("All scenarios")
+        for measure in [name for name in ("cp", "signed_bias", "rejection") if name in measures] or measures:
+            caption = "Nested-loop plot. The steps underneath show each factor's level, in the order listed."
+            document.figure(f"nested_loop_{measure}", nested_loop_plot(view, [measure]), caption)
+        for setting in dict.fromkeys(name for part, _ in tables for name in part.varied if name != "case"):
+            _add_sweeps(document, view, setting)
 
-    document.section("All scenarios")
-    for measure in ("cp", "signed_bias"):
-        figure = study_plots.nested_loop_plot(summary, ["model", "effect", *swept, "estimand", "correct"], measure)
-        caption = "Nested-loop plot. The steps underneath show each factor's level, in the order listed."
-        document.figure(f"nested_loop_{measure}", figure, caption)
-    for setting in swept:
-        _add_sweep(document, summary, setting, [name for name in swept if name != setting])
-
-    for key, case in summary.groupby("case", sort=False):
-        name = case_name(case, swept)
-        stem = _file_stem(case.iloc[0], swept)
-        document.section(name)
-        document.table(f"summary_{stem}", summary_table(results, case.drop(columns="label"), measures, mcse=True))
-        rows = results.rows[results.rows["case"] == key]
-        for estimand, part in case.groupby("estimand", sort=False):
-            caption = f"{estimand}, {name}: lollipop plot. Ticks mark 95% Monte Carlo intervals."
-            document.figure(f"lollipop_{stem}_{estimand}", study_plots.lollipop_plot(part, PLOTTED), caption)
-            caption = f"{estimand}, {name}: zip plot. With nominal coverage the colour changes at the dashed line."
-            document.figure(f"zip_{stem}_{estimand}", study_plots.zip_plot(part, rows), caption)
+    for part, table in tables:
+        named_by = part.varied if part.causal else []
+        document.section(case_text(part.rows[0], named_by) or "Performance")
+        document.table(f"summary_{_file_stem(part.rows[0], named_by)}", table)
+        _add_cases(document, part, View(summary, summary.series.iloc[part.positions]))
     return document.finish()
 
 
-def _file_stem(row: pd.Series, swept: list[str]) -> str:
-    readable = all(values.is_number(row[name]) for name in swept)
-    settings = [f"{name}_{row[name]}" for name in swept] if readable else [row["case"]]
-    return "_".join([row["model"], row["effect"], *settings])
+def _first(view: View) -> Record:
+    return columns.records(view.series.head(1))[0]
 
 
-def _add_sweep(document: Document, summary: pd.DataFrame, setting: str, others: list[str]) -> None:
-    groups = summary.groupby(["model", "effect", "estimand", *others], sort=False, dropna=False)
-    for index, (_, part) in enumerate(groups, start=1):
-        if part[setting].nunique() > 1:
-            name = f"{part['estimand'].iloc[0]}, {case_name(part, others)}"
-            figure = study_plots.sweep_plot(part, setting, PLOTTED)
-            document.figure(
-                f"sweep_{setting}_{index}",
-                figure,
-                f"{name}, by {setting}. Bars are 95% Monte Carlo intervals.",
-            )
+def _file_stem(row: Record, varied: Sequence[str]) -> str:
+    varied = [name for name in varied if has(row, name)]
+    readable = all(values.is_number(row[name]) for name in varied)
+    settings = [f"{name}_{row[name]}" for name in varied] if readable else [row.get("case", row["scenario"])]
+    names = ["model", "effect"] if row["causal"] else ["model"]
+    return "_".join(map(str, [*(row[name] for name in names if has(row, name)), *settings]))
+
+
+def _name(row: Record, varied: Sequence[str]) -> str:
+    target = [value_text(row["estimand"])] if has(row, "estimand") else []
+    return ", ".join(filter(None, [*target, case_text(row, varied)])) or "All methods"
+
+
+def _add_cases(document: Document, part: Part, view: View) -> None:
+    pieces = view.split(["estimand"] if part.causal else ["scenario"])
+    if len(pieces) > MOST_FIGURES:
+        document.text(f"Of {len(pieces)} scenarios, the first {MOST_FIGURES} are plotted. Filters choose others.")
+    for piece in pieces[:MOST_FIGURES]:
+        row = _first(piece)
+        name, stem = _name(row, part.varied), f"{_file_stem(row, part.varied)}_{row.get('estimand', '')}"
+        if measures := piece.default_measures():
+            caption = f"{name}: lollipop plot. Ticks mark 95% Monte Carlo intervals."
+            document.figure(f"lollipop_{stem}", lollipop_plot(piece, measures), caption)
+        if piece.series["cp"].notna().any():
+            caption = f"{name}: zip plot. With nominal coverage the colour changes at the dashed line."
+            document.figure(f"zip_{stem}", zip_plot(with_intervals(piece)), caption)
+        elif piece.series["n_estimate"].any():
+            figure = estimates_plot(piece.where(piece.series["n_estimate"] > 0))
+            document.figure(f"estimates_{stem}", figure, f"{name}: every estimate.")
+
+
+def _add_sweeps(document: Document, view: View, setting: str) -> None:
+    sweeps = []
+    for process in view.split(["causal", "model", "estimand"]):
+        others = [name for name in other_factors(process, setting) if name != "correct"]
+        together = not process.series["causal"].any() and len(process.split(others)) <= MOST_SWEEP_COLUMNS
+        sweeps += [(process, [])] if together else [(piece, others) for piece in process.split(others)]
+    sweeps = [(piece, others) for piece, others in sweeps if setting in piece.factors and piece.default_measures()]
+    if len(sweeps) > MOST_FIGURES and not view.series["causal"].all():
+        document.text(f"Of {len(sweeps)} sweeps of {view.name_of(setting)}, the first {MOST_FIGURES} are plotted.")
+        sweeps = sweeps[:MOST_FIGURES]
+    for index, (piece, others) in enumerate(sweeps, start=1):
+        name = _name(_first(piece), [name for name in others if name != "effect" or not _first(piece)["causal"]])
+        caption = f"{name}, by {piece.name_of(setting)}. Bars are 95% Monte Carlo intervals."
+        document.figure(f"sweep_{setting}_{index}", sweep_plot(piece, piece.default_measures(), setting), caption)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Any
 
 import matplotlib
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then greys.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
+Z_95 = NormalDist().inv_cdf(0.975)
 MARKERS = "osD^vP*X<"
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 
@@ -42,6 +44,9 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
 
 
-def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4) -> None:
+def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4, order: Sequence[str] = ()) -> None:
     handles = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
-    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(columns, len(handles)))
+    labels = [label for label in order if label in handles] or list(handles)
+    figure.legend(
+        [handles[label] for label in labels], labels, loc="outside lower center", ncols=min(columns, len(handles))
+    )

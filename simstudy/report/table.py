@@ -1,10 +1,14 @@
 """A table, apart from how it is rendered."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 MISSING = "–"
 
@@ -30,7 +34,7 @@ class Table:
     @classmethod
     def of(
         cls, title: str, shown: pd.DataFrame, data: pd.DataFrame, labels: int = 1, notes: Sequence[str] = ()
-    ) -> "Table":
+    ) -> Table:
         """A plain table of the cells in `shown`."""
         return cls(title, [Band(list(shown), [shown.map(str).to_numpy().tolist()])], data, labels, notes)
 

@@ -2,51 +2,70 @@
 
 import itertools
 import shutil
+import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
 
 from simstudy.report.table import Band, Table
 
 NARROWEST, WIDEST = 60, 120
+Line = tuple[str, str]  # its text and its style
+BLANK = ("", "")
 
 
 def print_tables(tables: Iterable[Table]) -> None:
     width = min(max(shutil.get_terminal_size().columns, NARROWEST), WIDEST)
-    console = Console(soft_wrap=True)
-    for index, table in enumerate(tables):
-        console.print(Text("\n" * bool(index)) + Text("\n").join(_lines(table, width)))
+    lines = [line for table in tables for line in (BLANK, *_lines(table, width))][1:]
+    if not sys.stdout.isatty():
+        sys.stdout.writelines(f"{text}\n" for text, _ in lines)
+        return
+
+    from rich.console import Console  # slow to import, and only a terminal has styles
+    from rich.segment import Segment, Segments
+    from rich.style import Style
+
+    segments = [part for text, style in lines for part in (Segment(text, Style.parse(style)), Segment.line())]
+    Console(soft_wrap=True).print(Segments(segments), end="")
 
 
 def as_text(table: Table, width: int = 80) -> str:
-    return "\n".join(line.plain for line in _lines(table, width))
+    return "\n".join(text for text, _ in _lines(table, width))
 
 
 def wrap(text: str, width: int) -> list[str]:
     """A line that starts with a space is a command to copy, and stays whole."""
     lines = []
     for line in text.splitlines():
-        whole = line.startswith(" ")
+        whole = line.startswith(" ") or 0 < len(line) <= width
         lines += [line] if whole else textwrap.wrap(line, width, break_on_hyphens=False, break_long_words=False)
     return lines
 
 
-def _lines(table: Table, width: int) -> Iterator[Text]:
-    yield from (Text(line, "bold") for line in wrap(table.title, width))
-    rows = [row for band in table.bands for group in [[band.columns], *band.groups] for row in group]
-    widths = [max(map(cell_len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
+def _lines(table: Table, width: int) -> Iterator[Line]:
+    yield from ((line, "bold") for line in wrap(table.title, width))
     for band in table.bands:
+        widths = _widths(table, band)
         if band.caption:
-            yield from (Text(), Text(band.caption, "bold"))
+            yield from (BLANK, *((line, "bold") for line in wrap(band.caption, width)))
         for part, gap in _parts(table, band, widths, width):
-            yield Text()
+            yield BLANK
             yield from _part_lines(table, band, part, widths, gap)
     if table.notes:
-        yield Text()
-        yield from (Text(line) for note in table.notes for line in wrap(note, width))
+        yield BLANK
+        yield from ((line, "") for note in table.notes for line in wrap(note, width))
+
+
+def _widths(table: Table, band: Band) -> list[int]:
+    """Bands that start with the same headings line up, and no panel is narrower than its spanner."""
+    alike = [other for other in table.bands if other.columns[: table.labels + 1] == band.columns[: table.labels + 1]]
+    rows = [row for other in alike for group in [[other.columns], *other.groups] for row in group]
+    widths = [max(map(cell_len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
+    span = table.span(band)
+    for start, spanner in zip(itertools.count(table.labels, span), band.spanners):
+        widths[start] += max(cell_len(spanner) - sum(widths[start : start + span]) - (span - 1), 0)
+    return widths
 
 
 def _parts(table: Table, band: Band, widths: list[int], width: int) -> list[tuple[list[list[int]], int]]:
@@ -75,7 +94,7 @@ def _parts(table: Table, band: Band, widths: list[int], width: int) -> list[tupl
     return [(part, 2 if fits(part, 2) else 1) for part in parts] or [([], 2)]
 
 
-def _part_lines(table: Table, band: Band, part: list[list[int]], widths: list[int], gap: int) -> Iterator[Text]:
+def _part_lines(table: Table, band: Band, part: list[list[int]], widths: list[int], gap: int) -> Iterator[Line]:
     def pieces(row: Sequence[str]) -> list[str]:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=False)]
         labels = (" " * gap).join(row[column] + padding[column] for column in range(table.labels))
@@ -89,11 +108,12 @@ def _part_lines(table: Table, band: Band, part: list[list[int]], widths: list[in
     if band.spanners:
         spanners = [band.spanners[(panel[0] - table.labels) // table.span(band)] for panel in part]
         centred = [spanner.center(cell_len(panel)) for spanner, panel in zip(spanners, panels, strict=True)]
-        yield Text(between.join([" " * cell_len(labels), *centred]).rstrip(), "bold")
+        yield between.join([" " * cell_len(labels), *centred]).rstrip(), "bold"
     heading = between.join([labels, *panels])
-    yield Text(heading.rstrip(), "bold")
-    yield Text("-" * cell_len(heading), "dim")
+    yield heading.rstrip(), "bold"
+    yield "-" * cell_len(heading), "dim"
+    spaced = any(len(group) > 1 for group in band.groups)
     for index, group in enumerate(band.groups):
-        if index and max(map(len, band.groups)) > 1:
-            yield Text()
-        yield from (Text(between.join(pieces(row)).rstrip()) for row in group)
+        if index and spaced:
+            yield BLANK
+        yield from ((between.join(pieces(row)).rstrip(), "") for row in group)

@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.base.errors import InputError
 from simstudy.study.compose import defaults
 from simstudy.study.config import configure
-from simstudy.study.measures import chosen_measures, summarize_rows
+from simstudy.study.measures import chosen_measures
 from simstudy.study.results import read_folder
 from simstudy.study.runner import run_study
 
@@ -34,16 +33,6 @@ def load(out: Folder = None, *, superseded: bool = False, **filters: Any) -> pd.
     the rows of settings that have since been run with changed code.
     """
     return read_folder(stored_folder(out), filters, superseded).rows
-
-
-def summarize(out: Folder | pd.DataFrame = None, *, measures: Any = None, **filters: Any) -> pd.DataFrame:
-    """The summary of the rows stored in `out`, or of rows from `load`. Filters are those of `load`."""
-    extra = chosen_measures(measures)
-    if not isinstance(out, pd.DataFrame):
-        return summarize_rows(load(out, **filters), extra)
-    if filters:
-        raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
-    return summarize_rows(out, extra)
 
 
 def stored_folder(out: Folder) -> Path:

@@ -1,6 +1,18 @@
 """From a study's replicates to its performance measures."""
 
-from simstudy.study.measures.performance import MEASURES, PAPER_MEASURES
-from simstudy.study.measures.summary import NUMBERS, chosen_measures, summarize_rows
+from simstudy.study.measures.columns import NUMBERS
+from simstudy.study.measures.paired import COMPARISONS
+from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES, chosen_measures
+from simstudy.study.measures.summary import Summary, build_summary, summarize_rows
 
-__all__ = ["MEASURES", "NUMBERS", "PAPER_MEASURES", "chosen_measures", "summarize_rows"]
+__all__ = [
+    "COMPARISONS",
+    "GENERAL_MEASURES",
+    "MEASURES",
+    "NUMBERS",
+    "PAPER_MEASURES",
+    "Summary",
+    "build_summary",
+    "chosen_measures",
+    "summarize_rows",
+]

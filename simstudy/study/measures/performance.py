@@ -1,137 +1,126 @@
 """Performance measures, each with its Monte Carlo standard error.
 
-The first six are the paper's. The others follow Morris, White and Crowther (2019), Table 6.
+The first six are the paper's. Most others follow Morris, White and Crowther (2019), Table 6.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.base import values
 from simstudy.base.arrays import Array
+from simstudy.study.measures.monte_carlo import (
+    Measured,
+    average,
+    centred,
+    count,
+    in_both,
+    mean,
+    median,
+    root,
+    share,
+    variance,
+)
+from simstudy.study.measures.replicates import Replicates
 
-Measured = tuple[float, float]  # the value and its Monte Carlo SE
-UNDEFINED = (math.nan, math.nan)
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """The replicates of one series that a summary uses. A method may leave out the estimate or the SE."""
-
-    truth: float
-    estimate: Array
-    se: Array
-    lower: Array
-    upper: Array
-    covered_of_all: Array  # for every replicate, used or not; a failure is False
-
-    @property
-    def errors(self) -> Array:
-        return _known(self.estimate) - self.truth
-
-    def covering(self, value: float) -> Array:
-        return (self.lower <= value) & (value <= self.upper)
+DISTINCT_FROM_ZERO = 4  # Monte Carlo SEs
+ROUNDING = 1e-9  # of a typical estimate
 
 
-def _known(values: Array) -> Array:
-    return values[~np.isnan(values)]
-
-
-def _mean(values: Array) -> Measured:
-    if not len(values):
-        return UNDEFINED
-    return values.mean(), values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
-
-
-def _root(measured: Measured) -> Measured:
-    value, mcse = measured
-    return math.sqrt(value), mcse / (2 * math.sqrt(value)) if value else mcse
-
-
-def _share(hits: Array) -> Measured:
-    if not len(hits):
-        return UNDEFINED
-    return hits.mean(), math.sqrt(hits.mean() * (1 - hits.mean()) / len(hits))
-
-
-def _median(values: Array) -> Measured:
-    """The Monte Carlo SE is the width of the median's order-statistic 95% interval, over 2 × 1.96."""
-    if len(values) < 2:
-        return (values[0], math.nan) if len(values) else UNDEFINED
-    reach = min(0.5, 1.96 * 0.5 / math.sqrt(len(values)))
-    low, median, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
-    return median, (high - low) / (2 * reach) * 0.5 / math.sqrt(len(values))
-
-
-def _variance(values: Array) -> Measured:
-    """Var(s²) = (m₄ − s⁴(n−3)/(n−1))/n. Normal theory's 2s⁴/(n−1) is far too small under heavy weights."""
-    if (n := len(values)) < 2:
-        return UNDEFINED
-    variance, fourth_moment = values.var(ddof=1), np.mean((values - values.mean()) ** 4)
-    return variance, math.sqrt(max(fourth_moment - variance**2 * (n - 3) / (n - 1), 0) / n)
+def _with_truth_mcse(bias: Measured, r: Replicates) -> Measured:
+    """The truth is drawn apart from the replicates, so the two variances add."""
+    return Measured(bias.value, np.hypot(bias.mcse, r.truth_mcse.max(axis=1)))
 
 
 def _relative_bias(r: Replicates) -> Measured:
-    bias, mcse = _mean(r.errors)
-    return (100 * abs(bias / r.truth), 100 * mcse / abs(r.truth)) if r.truth else UNDEFINED
+    """The delta method on mean error / mean truth. Undefined where the truth cannot be told from 0."""
+    errors, truths = in_both(r.errors, r.truth)
+    (truth, of_replicates), of_draws = mean(truths), r.truth_mcse.max(axis=1)
+    ratio = average(errors) / truth
+    mcse = np.hypot(mean(errors - ratio[:, None] * truths).mcse, (1 + ratio) * of_draws) / np.abs(truth)
+    noise = DISTINCT_FROM_ZERO * np.hypot(np.nan_to_num(of_replicates), of_draws)
+    defined = np.abs(truth) > np.maximum(noise, ROUNDING * median(np.abs(r.estimate)).value)
+    return _where(defined, 100 * np.abs(ratio), 100 * mcse)
+
+
+def _where(defined: Array, value: Array, mcse: Array) -> Measured:
+    return Measured(np.where(defined, value, np.nan), np.where(defined, mcse, np.nan))
+
+
+def _esd(r: Replicates) -> Measured:
+    return root(variance(r.deviations))
 
 
 def _relative_efficiency(r: Replicates) -> Measured:
     """The delta method on log RE, which allows for the estimate and its SE being correlated."""
-    both = ~np.isnan(r.estimate + r.se)
-    estimate, squared_se = r.estimate[both], r.se[both] ** 2
-    variance, (median, median_mcse) = _variance(estimate)[0], _median(squared_se)
-    if not (variance > 0 and median > 0):
-        return UNDEFINED
-    of_variance = (estimate - estimate.mean()) ** 2 / variance
-    of_median = np.sign(squared_se - median) * median_mcse * math.sqrt(len(estimate)) / median
-    return variance / median, variance / median * _mean(of_variance - of_median)[1]
+    deviations, squared_se = in_both(r.deviations, r.se**2)
+    empirical, (typical, typical_mcse) = variance(deviations).value, median(squared_se)
+    of_variance = centred(deviations) ** 2 / empirical[:, None]
+    step = typical_mcse * np.sqrt(count(squared_se)) / typical
+    of_median = np.sign(squared_se - typical[:, None]) * step[:, None]
+    ratio = empirical / typical
+    return _where((empirical > 0) & (typical > 0), ratio, ratio * mean(of_variance - of_median).mcse)
 
 
 def _model_se(r: Replicates) -> Measured:
-    return _root(_mean(_known(r.se) ** 2))
+    return root(mean(r.se**2))
 
 
 def _model_se_error(r: Replicates) -> Measured:
-    (model, model_mcse), (empirical, empirical_mcse) = _model_se(r), _root(_variance(r.errors))
-    if not (model > 0 and empirical > 0):
-        return UNDEFINED
+    (model, model_mcse), (empirical, empirical_mcse) = _model_se(r), _esd(r)
     ratio = model / empirical
-    return 100 * (ratio - 1), 100 * ratio * math.hypot(model_mcse / model, empirical_mcse / empirical)
+    mcse = 100 * ratio * np.hypot(model_mcse / model, empirical_mcse / empirical)
+    return _where((model > 0) & (empirical > 0), 100 * (ratio - 1), mcse)
 
 
 def _bias_eliminated_coverage(r: Replicates) -> Measured:
-    return _share(r.covering(r.truth + r.errors.mean())) if len(r.errors) else UNDEFINED
+    return share(r.covering(r.origin + average(r.deviations)[:, None]))
+
+
+def _coverage_of_all(r: Replicates) -> Measured:
+    all_failed = ~r.ok.any(axis=1) & (count(r.truth) > 0)
+    return _where((count(r.covered_of_all) > 0) | all_failed, *share(np.nan_to_num(r.covered_of_all)))
 
 
 class Measure(NamedTuple):
     heading: str
     definition: str
-    compute: Callable[[Replicates], Measured]
+    compute: Callable[..., Measured]
     in_outcome_units: bool = False
 
 
 MEASURES = {
     "bias": Measure("Bias", "absolute bias, in % of the truth", _relative_bias),
-    "rmse": Measure("RMSE", "root mean squared error", lambda r: _root(_mean(r.errors**2)), True),
-    "se": Measure("SE", "median standard error", lambda r: _median(_known(r.se)), True),
-    "esd": Measure("ESD", "SD of the estimates", lambda r: _root(_variance(r.errors)), True),
+    "rmse": Measure("RMSE", "root mean squared error", lambda r: root(mean(r.errors**2)), True),
+    "se": Measure("SE", "median standard error", lambda r: median(r.se), True),
+    "esd": Measure("ESD", "SD of the estimates", _esd, True),
     "re": Measure("RE", "ESD² / median SE²", _relative_efficiency),
-    "cp": Measure("CP", "share of intervals that cover the truth", lambda r: _share(r.covering(r.truth))),
-    "signed_bias": Measure("SBias", "mean estimate minus the truth", lambda r: _mean(r.errors), True),
-    "mse": Measure("MSE", "mean squared error", lambda r: _mean(r.errors**2)),
+    "cp": Measure("CP", "share of intervals that cover the truth", lambda r: share(r.covering(r.truth))),
+    "signed_bias": Measure(
+        "SBias", "mean estimate minus the truth", lambda r: _with_truth_mcse(mean(r.errors), r), True
+    ),
+    "mse": Measure("MSE", "mean squared error", lambda r: mean(r.errors**2)),
     "model_se": Measure("ModSE", "root of the mean SE²", _model_se, True),
     "model_se_error": Measure("SEerr", "100 × (ModSE / ESD − 1)", _model_se_error),
     "cp_bias_eliminated": Measure(
         "BE-CP", "share of intervals that cover the mean estimate", _bias_eliminated_coverage
     ),
-    "power": Measure("Power", "share of intervals that exclude zero", lambda r: _share(~r.covering(0))),
-    "width": Measure("Width", "mean interval width", lambda r: _mean(r.upper - r.lower), True),
-    "median_width": Measure("MedW", "median interval width", lambda r: _median(r.upper - r.lower), True),
-    "cp_all": Measure(
-        "CPall", "coverage over all replicates, a failure being a miss", lambda r: _share(r.covered_of_all)
+    "power": Measure("Power", "share of intervals that exclude the null value", lambda r: share(r.detections)),
+    "width": Measure("Width", "mean interval width", lambda r: mean(r.upper - r.lower), True),
+    "median_width": Measure("MedW", "median interval width", lambda r: median(r.upper - r.lower), True),
+    "cp_all": Measure("CPall", "coverage over all replicates, a failure being a miss", _coverage_of_all),
+    "median_bias": Measure(
+        "MedBias", "median estimate minus the truth", lambda r: _with_truth_mcse(median(r.errors), r), True
     ),
+    "rejection": Measure("Reject", "share of tests that reject the null value", lambda r: share(r.rejections)),
 }
 PAPER_MEASURES = ("bias", "rmse", "se", "esd", "re", "cp")
+GENERAL_MEASURES = ("signed_bias", "esd", "model_se", "rmse", "cp")
+
+
+def chosen_measures(value: Any) -> list[str]:
+    if value is None or (isinstance(value, list | tuple) and not value):
+        return []
+    names = values.choices("measure", value, [*MEASURES, "all"])
+    return list(MEASURES) if "all" in names else names

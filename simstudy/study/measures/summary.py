@@ -1,63 +1,169 @@
 """From replicates to a tidy summary, one row for each series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simstudy.base import values
+from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
-from simstudy.study.measures.performance import MEASURES, PAPER_MEASURES, Replicates
+from simstudy.study.measures import columns, paired
+from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET, PER_REPLICATE
+from simstudy.study.measures.labels import method_labels
+from simstudy.study.measures.monte_carlo import average, count
+from simstudy.study.measures.paired import COMPARISONS
+from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
+from simstudy.study.measures.replicates import Replicates, blocks
+from simstudy.study.measures.tidy import COUNTS, tidy_columns
 
-LEADING = ["model", "effect", "correct", "estimand", "method"]
-NUMBERS = ["estimate", "se", "lower", "upper"]
-PER_REPLICATE = [
-    *NUMBERS,
-    "replicate",
-    "status",
-    "message",
-    "failed_resamples",
-    "n_treated",
-    "ess",
-    "excluded",
-]
-
-
-def chosen_measures(value: Any) -> list[str]:
-    if value is None:
-        return []
-    names = values.choices("measure", value, [*MEASURES, "all"])
-    return list(MEASURES) if "all" in names else names
+RESULTS = {"estimate": "n_estimate", "se": "n_se", "lower": "n_interval", "p_value": "n_p_value", "truth": "n_truth"}
+COMPUTED = {  # the names that a setting cannot have
+    *(f"{name}{suffix}" for name in (*MEASURES, *COMPARISONS) for suffix in ("", "_mcse")),
+    *COUNTS,
+    *RESULTS.values(),
+    *("n_warned", "n_paired", "label", "scenario", "causal", "ratio", "truth_varies", "reference", "is_reference"),
+}
 
 
-def summarize_rows(rows: pd.DataFrame, measures: Sequence[str] = ()) -> pd.DataFrame:
-    """The paper's six measures and any others asked for, their Monte Carlo SEs, counts, then settings."""
-    if missing := [name for name in [*LEADING, *NUMBERS, "status", "truth"] if name not in rows]:
+@dataclass(frozen=True)
+class Summary:
+    """The tidy summary, and what tables and plots need besides."""
+
+    tidy: pd.DataFrame
+    series: pd.DataFrame  # the same rows, with every column that was computed
+    settings: list[str]
+    asked: list[str]  # the measures beyond the default ones
+    diagnostics: list[str]  # the numeric ones
+    reference: str | None
+    rows: pd.DataFrame
+    replicates: Replicates  # an entry for each of the rows
+    series_of_row: Array
+
+
+def summarize_rows(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> pd.DataFrame:
+    """What tells the series apart, the measures, their Monte Carlo SEs, counts, then the other settings."""
+    return build_summary(rows, measures, reference).tidy
+
+
+def build_summary(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
+    rows, series_of_row = _series_of(rows)
+    diagnostics = columns.diagnostics(rows, series_of_row)
+    first = rows.iloc[columns.first_rows(series_of_row)].reset_index(drop=True)
+    first = first.drop(columns=[*PER_REPLICATE, *diagnostics], errors="ignore")
+    first = first.rename(columns={name: f"by.{name}" for name in COMPUTED})
+    settings, numeric = list(first), [name for name in diagnostics if columns.is_numeric(rows[name])]
+
+    scenario = _scenarios(first)
+    labels = method_labels(columns.records(first.assign(scenario=scenario)))
+    replicates = Replicates.of(rows)
+    names = list(dict.fromkeys([*PAPER_MEASURES, *GENERAL_MEASURES, "rejection", *measures]))
+    with np.errstate(all="ignore"):
+        found: dict[str, Any] = _measure(rows, replicates, series_of_row, names, numeric)
+        if reference is not None:
+            reference = str(reference)
+            references = paired.reference_series(first, labels, scenario, reference)
+            found |= _compare(rows, replicates, series_of_row, references) | {"reference": reference}
+
+    ratio = columns.is_ratio(first)
+    found |= {"label": labels, "scenario": scenario, "causal": columns.is_causal(first), "ratio": ratio}
+    found["level"] = columns.numbers(first, "level", columns.DEFAULT_LEVEL)
+    null_value = columns.numbers(first, "null_value")
+    found["null_value"] = np.where(np.isnan(null_value), np.where(ratio, 1.0, 0.0), null_value)
+    series = pd.DataFrame({name: first[name] for name in settings} | found)
+
+    asked = list(measures)
+    if ((series["n_p_value"] > 0) & (series["n_estimate"] == 0) & (series["n_interval"] == 0)).any():
+        asked = list(dict.fromkeys(["rejection", *asked]))
+    tidy = series[tidy_columns(series, settings, asked, numeric)].copy()
+    return Summary(tidy, series, settings, asked, numeric, reference, rows, replicates, series_of_row)
+
+
+def _series_of(rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+    """The rows that count, and the number of each one's series."""
+    if missing := [name for name in ["method", *NUMBERS, "status", "truth"] if name not in rows]:
         raise InputError(f"The rows have no column {missing[0]}. Pass what simstudy.load() returns.")
+    if rows.empty:
+        raise InputError("There are no rows to summarise. Check how they were selected.")
+    series = columns.group_codes(rows, ["series"] if "series" in rows else _identifying(rows))
+    kept = np.ones(len(rows), bool)
     if {"series", "replicate"} <= set(rows):  # rows of overlapping runs, put together
-        rows = rows.drop_duplicates(["series", "replicate"])
-    names = list(dict.fromkeys([*PAPER_MEASURES, *measures]))
-    settings = [name for name in rows if name not in PER_REPLICATE]
-    groups = rows.groupby("series" if "series" in rows else settings, sort=False, dropna=False).indices
-    positions = sorted(groups.values(), key=lambda group: group[0])
-    numbers, truth = rows[NUMBERS].to_numpy(dtype=float), rows["truth"].to_numpy()
-    ok = (rows["status"] == "ok").to_numpy()
-    used = ok & ~rows["excluded"].to_numpy() if "excluded" in rows else ok
-    covered = ok & (numbers[:, 2] <= truth) & (truth <= numbers[:, 3])
+        kept = ~pd.Series(series * len(rows) + columns.codes(rows["replicate"])).duplicated().to_numpy()
+    if (not_returned := rows["status"].isin(["not_returned"]).to_numpy()).any():
+        # A call that fails does so for every target, also for those that the method never estimates.
+        ok = rows["status"].isin(["ok"]).to_numpy()
+        kept = kept & ((np.bincount(series, not_returned) == 0) | (np.bincount(series, ok) > 0))[series]
+    if not kept.any():
+        raise InputError("None of these methods returned an estimate of these targets. Check the targets' names.")
+    return (rows, series) if kept.all() else (rows[kept], pd.factorize(series[kept])[0])
 
-    records = []
-    for group in positions:
-        estimate, se, lower, upper = numbers[group[used[group]]].T
-        replicates = Replicates(truth[group[0]], estimate, se, lower, upper, covered[group])
-        measured = {name: MEASURES[name].compute(replicates) for name in names}
-        records.append(
-            {name: value for name, (value, _) in measured.items()}
-            | {f"{name}_mcse": mcse for name, (_, mcse) in measured.items()}
-            | {
-                "n": len(estimate),
-                "n_failed": (~ok[group]).sum(),
-                "n_excluded": (ok[group] & ~used[group]).sum(),
-            }
-        )
-    labels = rows.iloc[[group[0] for group in positions]][settings].reset_index(drop=True)
-    return pd.concat([labels[LEADING], pd.DataFrame(records), labels.drop(columns=LEADING)], axis=1)
+
+def _identifying(rows: pd.DataFrame) -> list[str]:
+    """The columns that make a series of rows without its key. The truth is one, unless each replicate has its own."""
+    others = {*PER_REPLICATE, *OF_THE_TARGET, *rows.attrs.get("diagnostics", ())}
+    names = [name for name in rows if name not in others]
+    if "replicate" in rows and columns.group_codes(rows, [*names, "replicate"]).max() == len(rows) - 1:
+        return names
+    return [*names, "truth"]
+
+
+def _scenarios(series: pd.DataFrame) -> Array:
+    """Numbers the groups of series that differ in their method alone."""
+    if "case" in series:
+        return columns.group_codes(series, [n for n in ("case", "correct", "estimand", "scale") if n in series])
+    of_method = ("method", "estimator", "series")
+    return columns.group_codes(series, [n for n in series if n not in of_method and not str(n).startswith("method.")])
+
+
+def _measure(
+    rows: pd.DataFrame, replicates: Replicates, series: Array, names: list[str], diagnostics: list[str]
+) -> dict[str, Array]:
+    warned, truth = columns.numbers(rows, "warnings", 0) > 0, columns.numbers(rows, "truth")
+    returned = {name: np.where(replicates.used, columns.numbers(rows, name), np.nan) for name in diagnostics}
+    ratio = columns.is_ratio(rows)
+
+    def of_block(positions: Array) -> dict[str, Array]:
+        r, found = replicates.take(positions), {}
+        for name in names:
+            found[name], found[f"{name}_mcse"] = MEASURES[name].compute(r)
+        found |= {"n": r.used, "n_failed": ~r.ok, "n_excluded": r.ok & ~r.used, "n_warned": warned[positions]}
+        found |= {name: found[name].sum(axis=1) for name in (*COUNTS, "n_warned")}
+        found |= {total: count(np.where(r.used, getattr(r, name), np.nan)) for name, total in RESULTS.items()}
+        found |= {f"{name}_mean": average(values[positions]) for name, values in returned.items()}
+        return found | _truth(r, truth[positions], ratio[positions[:, 0]])
+
+    return _gathered((members, of_block(positions)) for members, positions in blocks(series))
+
+
+def _truth(r: Replicates, as_given: Array, ratio: Array) -> dict[str, Array]:
+    least, most = np.fmin.reduce(as_given, axis=1), np.fmax.reduce(as_given, axis=1)
+    mean = average(np.where(r.used | ~r.used.any(axis=1, keepdims=True), r.truth, np.nan))
+    return {
+        "truth": np.where(least < most, np.where(ratio, np.exp(mean), mean), least),
+        "truth_varies": least < most,
+        "truth_mcse": r.truth_mcse.max(axis=1),
+    }
+
+
+def _compare(rows: pd.DataFrame, replicates: Replicates, series: Array, references: Array) -> dict[str, Array]:
+    partners = paired.partner_rows(rows, series, references)
+    both = (partners >= 0) & replicates.used & replicates.used[partners]
+    is_reference = references == np.arange(len(references))
+
+    def of_block(members: Array, positions: Array) -> dict[str, Array]:
+        own, other = (replicates.take(where).only(both[positions]) for where in (positions, partners[positions]))
+        found = {"n_paired": own.used.sum(axis=1), "is_reference": is_reference[members]}
+        for name, comparison in COMPARISONS.items():
+            found[name], mcse = comparison.compute(own, other)
+            found[f"{name}_mcse"] = np.where(is_reference[members] & (mcse > 0), 0, mcse)
+        return found
+
+    return _gathered((members, of_block(members, positions)) for members, positions in blocks(series))
+
+
+def _gathered(parts: Iterable[tuple[Array, dict[str, Array]]]) -> dict[str, Array]:
+    """The blocks' columns, back in the order of the series."""
+    members, found = zip(*parts, strict=True)
+    order = np.argsort(np.concatenate(members))
+    return {name: np.concatenate([block[name] for block in found])[order] for name in found[0]}

@@ -1,0 +1,99 @@
+"""Replicates from a results folder, a file or a DataFrame."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError, unknown
+from simstudy.io.options import ReadOptions
+from simstudy.report.source import Source
+from simstudy.study.api import stored_folder
+from simstudy.study.measures.outside import ColumnKeys, as_rows, is_own
+from simstudy.study.results import read_folder
+
+Replicates: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
+COLUMN_KEYS = [field.name for field in dataclasses.fields(ColumnKeys)]
+READ_KEYS = [field.name for field in dataclasses.fields(ReadOptions)]
+FILTERS_TOO = ("method", "level")
+OWN_TEXT = ("model", "effect", "correct", "estimand", "estimator", "method", "status", "message", "series", "case")
+
+
+def source_of_command(keys: Mapping[str, str]) -> Source:
+    if "data" not in keys:
+        return source_of(keys.get("out"), {key: value for key, value in keys.items() if key != "out"})
+    if "out" in keys:
+        raise InputError("Give either out=, a folder that `run` wrote, or data=, a file of replicates.")
+    if not Path(keys["data"]).expanduser().is_file():
+        raise InputError(f"data={keys['data']} is not a file. Check the path; a results folder goes in out=.")
+    return source_of(keys["data"], {key: value for key, value in keys.items() if key != "data"})
+
+
+def source_of(out: Replicates, keys: Mapping[str, Any]) -> Source:
+    """`keys` name a table's columns, or filter a folder."""
+    column_keys = ColumnKeys(**{key: keys[key] for key in COLUMN_KEYS if key in keys})
+    others = {key: value for key, value in keys.items() if key not in COLUMN_KEYS}
+    superseded = values.boolean("superseded", others.pop("superseded", False))
+    if isinstance(out, pd.DataFrame):
+        _refuse_filters(others, superseded, [])
+        table = out
+    elif out is not None and not isinstance(out, str | os.PathLike):
+        raise InputError(f"Give a results folder, a file or a DataFrame of replicates, not {type(out).__name__}.")
+    elif (path := stored_folder(out)).is_file():
+        _refuse_filters(others, superseded, READ_KEYS)
+        table = _read_file(path, column_keys, others)
+    else:
+        return _read_folder(path, column_keys, others, superseded)
+    if is_own(list(table)) and "method" in column_keys.given and str(column_keys.method) not in table:
+        raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
+    return Source(as_rows(table, column_keys))
+
+
+def _refuse_filters(keys: Mapping[str, Any], superseded: bool, allowed: list[str]) -> None:
+    advice = "Filters apply to a folder. Select the table's rows before passing it."
+    if superseded:
+        raise InputError("superseded= applies to a folder. A table is summarised as it is.")
+    for key in keys:
+        if key not in allowed:
+            raise InputError(f"{advice} {unknown('key', key, [*COLUMN_KEYS, 'measures', 'reference', *allowed])}")
+
+
+def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], superseded: bool) -> Source:
+    if refused := [key for key in keys.given if key not in FILTERS_TOO]:
+        if not out.exists():
+            raise InputError(f"There is no file {out}. Check the path.")
+        raise InputError(
+            f"{refused[0]}= applies to a file or a DataFrame, and {out} is a folder. "
+            "To read a stored study in another way, pass the rows from simstudy.load()."
+        )
+    return Source.of(read_folder(out, {**filters, **keys.given}, superseded))
+
+
+def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> pd.DataFrame:
+    """Of other people's files only the columns in use are read, so that no other can stop the summary."""
+    from simstudy.io.read import read_table  # slow to import, and a folder does not need it
+
+    parsed = {key: values.parse(value) if key in ("sheet", "header_row") else value for key, value in options.items()}
+    file = read_table(path, ReadOptions(**parsed))
+    found = keys.resolved(file.names)
+    if is_own(file.names):
+        wanted, text = file.names, [*OWN_TEXT, found["method"]]
+    elif {"estimate", "lower", "p_value"} & set(found):
+        wanted, text = [*found.values(), *keys.factors(file.names)], [found.get("method")]
+    else:
+        raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(file.names)}.")
+    table = pd.DataFrame({name: _plain(file.column(name, as_factor=name in text)) for name in wanted})
+    for note in file.notes:
+        messages.note(note)
+    return table
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Text in place of categories, and whole numbers as integers."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.astype(object).infer_objects()
+    return column.astype(int) if ((column % 1 == 0) & (column.abs() < 2**53)).all() else column

@@ -1,0 +1,124 @@
+"""`summarize` and `plot`, for stored replicates and for those made elsewhere."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from simstudy.api.sources import Replicates, source_of
+from simstudy.base import messages
+from simstudy.report.notes import gaps
+from simstudy.study.measures import build_summary, chosen_measures, columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def summarize(
+    out: Replicates = None,
+    *,
+    measures: str | Sequence[str] | None = None,
+    reference: str | None = None,
+    truth: float | str | None = None,
+    estimate: str | None = None,
+    se: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    p_value: str | None = None,
+    df: float | str | None = None,
+    method: str | Sequence[str] | Mapping[str, Any] | None = None,
+    replicate: str | None = None,
+    by: str | Sequence[str] | None = None,
+    level: float | Sequence[float] | None = None,
+    null_value: float | str | None = None,
+    superseded: bool = False,
+    **filters: Any,
+) -> pd.DataFrame:
+    """Measure each method's performance in each scenario, with Monte Carlo standard errors.
+
+    The keywords from `truth` to `null_value` describe a table of replicates made elsewhere. One that is left out
+    means the column of its own name, if the table has one.
+
+    Args:
+        out: A folder that `run` wrote (by default results/runs), rows from `load`, or any DataFrame or file
+            (CSV, Parquet, Excel, Stata, SPSS, SAS) with a row for each replicate and method.
+        measures: Measures to add to the default ones, such as "power" or ["mse", "median_bias"], or "all".
+        reference: The method that the others are compared with, over the replicates in which both succeeded.
+        truth: The true value, or its column. Without it, only the measures that need no truth are given.
+        estimate: The column of estimates. A missing estimate counts as a failure.
+        se: The column of standard errors. Without `lower` and `upper` they give Wald intervals.
+        lower: The column of the intervals' lower limits.
+        upper: The column of their upper limits.
+        p_value: The column of p-values.
+        df: The degrees of freedom of Wald intervals, or their column. Without it the intervals are normal.
+        method: The column that names the method. For a folder, a filter: names, or a dict of a method's options.
+        replicate: The column that numbers the data sets. `reference` needs it, and repeats are refused.
+        by: The columns that tell scenarios apart. One with a name that the summary uses, such as n, becomes by.n.
+        level: The confidence level of the intervals and tests, by default 0.95. For a folder, a filter.
+        null_value: What power and rejection test against, by default 0, or its column.
+        superseded: Whether to add a folder's results of code that has since changed.
+        **filters: For a folder, any setting, as in `N=500`; `M=` keeps the first M replicates. For a file,
+            `sheet`, `encoding`, `separator`, `decimal` and `header_row`.
+
+    Returns:
+        A row for each scenario and method: what tells it apart, the measures, their Monte Carlo SEs (NAME_mcse),
+        the counts of replicates, and the other settings. `bias` is the absolute bias in % of the truth, and
+        `signed_bias` the mean error. Ratios are summarised on the log scale.
+
+    Raises:
+        InputError: If a column, measure, filter or reference is unknown or ambiguous, or a replicate is repeated.
+
+    Example:
+        >>> import pandas as pd, simstudy
+        >>> table = pd.DataFrame({"b": [0.4, 0.7, 0.55, 0.95], "se": 0.2})
+        >>> simstudy.summarize(table, estimate="b", truth=0.5)[["signed_bias", "cp", "n"]]
+           signed_bias    cp  n
+        0         0.15  0.75  4
+    """
+    extra = chosen_measures(measures)
+    results = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p_value, "df": df}
+    design = {"truth": truth, "null_value": null_value, "level": level, "method": method, "replicate": replicate}
+    source = source_of(out, {**results, **design, "by": by, "superseded": superseded, **filters})
+    summary = build_summary(source.rows, extra, reference)
+    for note in gaps(columns.records(summary.series)):
+        messages.note(note)
+    return summary.tidy
+
+
+def plot(
+    out: Replicates = None,
+    kind: Literal["lollipop", "zip", "estimates", "nested_loop", "sweep"] = "lollipop",
+    *,
+    measures: str | Sequence[str] | None = None,
+    x: str | None = None,
+    reference: str | None = None,
+    **keys: Any,
+) -> "Figure":
+    """Draw the methods' performance.
+
+    Args:
+        out: Replicates, in any form that `summarize` takes.
+        kind: "lollipop" shows measures with Monte Carlo intervals; "zip" every interval, ranked by its distance
+            from the truth; "estimates" their distribution; "nested_loop" measures across all scenarios; and
+            "sweep" measures against one setting.
+        measures: What a lollipop, nested-loop or sweep plot shows, by default the signed bias, ESD and coverage.
+        x: The setting on a sweep's horizontal axis. It may be left out where only one varies.
+        reference: The method to compare with, for measures such as "relative_precision".
+        **keys: The column names and filters that `summarize` takes.
+
+    Returns:
+        A matplotlib figure, made without pyplot. A notebook shows it, and `savefig` writes it.
+
+    Raises:
+        InputError: If the replicates cannot give this plot, or it would have too many panels to read.
+
+    Example:
+        >>> import pandas as pd, simstudy
+        >>> table = pd.DataFrame({"b": [0.4, 0.7, 0.55, 0.95], "se": 0.2})
+        >>> figure = simstudy.plot(table, kind="zip", estimate="b", truth=0.5)
+        >>> title = figure.axes[0].set_title("Complete cases")
+        >>> figure.savefig("zip.pdf")
+    """
+    from simstudy.report.plots.choice import chosen_plot  # matplotlib is slow to import
+
+    return chosen_plot(kind, measures, x, reference)(source_of(out, keys).rows)

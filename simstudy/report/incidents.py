@@ -1,0 +1,145 @@
+"""What went wrong in a table's replicates. The rows are searched once, for all the tables together."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Array
+from simstudy.report.naming import Record, scenario_text, some
+from simstudy.report.parts import Part
+from simstudy.report.source import Source
+from simstudy.study.config import command_line
+from simstudy.study.measures import Summary, columns
+
+LONGEST_MESSAGE = 300
+Notes = Iterator[tuple[int, str]]  # each with the number of its table
+
+
+def incident_notes(source: Source, summary: Summary, parts: Sequence[Part]) -> list[list[str]]:
+    """The notes of each part."""
+    incidents, notes = _Incidents(source, summary, parts), [_remarks(source, part) for part in parts]
+    rows = summary.rows
+    has_message = (rows["message"].notna() & ~rows["message"].isin([""])).to_numpy() if "message" in rows else False
+    for found in (
+        incidents.lost_resamples(),
+        incidents.exclusions(),
+        incidents.by_method(summary.replicates.ok & has_message, "message", "Caution"),
+        incidents.by_method(columns.numbers(rows, "warnings") > 0, "warning", "Warning"),
+        incidents.failures(),
+    ):
+        for table, note in found:
+            notes[table].append(note)
+    return notes
+
+
+def _remarks(source: Source, part: Part) -> list[str]:
+    cases = {row.get("case"): row for row in part.rows}
+    places = defaultdict(list)
+    for case, row in cases.items():
+        for remark in source.remarks.get(str(case), ()):
+            places[remark].append(scenario_text(row, part.varied))
+    return [remark if len(where) == len(cases) else f"{some(where)}: {remark}" for remark, where in places.items()]
+
+
+def _brief(text: Any) -> str:
+    words = " ".join(text.split()) if isinstance(text, str) else ""
+    return words if len(words) <= LONGEST_MESSAGE else textwrap.wrap(words, LONGEST_MESSAGE)[0] + " ..."
+
+
+class _Incidents:
+    def __init__(self, source: Source, summary: Summary, parts: Sequence[Part]) -> None:
+        self._source, self._summary, self._parts = source, summary, parts
+        places = sorted((at, table, i) for table, part in enumerate(parts) for i, at in enumerate(part.positions))
+        self._series: list[Record] = [parts[table].rows[index] for _, table, index in places]
+        self._table = np.array([table for _, table, _ in places])
+        self._case = columns.codes(summary.series["case" if "case" in summary.series else "scenario"])
+
+    def _where(self, chosen: Array, *names: str) -> pd.DataFrame:
+        """These rows, with their table, their series, and `sample`, which numbers the data sets."""
+        rows, series = self._summary.rows, self._summary.series_of_row[chosen]
+        found = rows.loc[chosen, [name for name in ("replicate", *names) if name in rows]].reset_index(drop=True)
+        replicate = columns.codes(found["replicate"]) if "replicate" in found else np.arange(len(found))
+        found = found.reindex(columns=["replicate", *names])
+        return found.assign(
+            table=self._table[series], series=series, sample=self._case[series] * len(found) + replicate
+        )
+
+    def lost_resamples(self) -> Notes:
+        found = self._where(columns.numbers(self._summary.rows, "failed_resamples") > 0, "failed_resamples")
+        totals = found.groupby("table").agg(most=("failed_resamples", "max"), samples=("sample", "nunique"))
+        for table, most, samples in totals.itertuples():
+            yield (
+                table,
+                f"Resamples without an estimate were left out: up to {most:.0f} each, in {samples} of the replicates.",
+            )
+
+    def exclusions(self) -> Notes:
+        found = self._where(columns.numbers(self._summary.rows, "excluded") > 0)
+        totals = found.groupby("table").agg(series=("series", "first"), samples=("sample", "nunique"))
+        for table, series, samples in totals.itertuples():
+            method = self._source.exclude_failed.get(self._series[series].get("series", "")) or "a method"
+            yield table, f"The table leaves out the replicates in which {method} failed: {samples} in all."
+
+    def by_method(self, chosen: Array, text_column: str, kind: str) -> Notes:
+        """Methods with the same count and the same first text share a line."""
+        found = self._where(chosen, text_column)
+        names = np.array([str(row["method"]) if row["causal"] else row["label"] for row in self._series], object)
+        totals = found.groupby(["table", names[found["series"]]], sort=False).agg(
+            samples=("sample", "nunique"), text=(text_column, "first")
+        )
+        methods = defaultdict(list)
+        for (table, method), samples, text in totals.itertuples():
+            methods[table, samples, _brief(text)].append(method)
+        for (table, samples, text), alike in methods.items():
+            first = f" The first: {text}" if text else ""
+            yield table, f"{kind} from {', '.join(alike)} in {samples} of the replicates.{first}"
+
+    def failures(self) -> Notes:
+        found = self._where(~self._summary.replicates.ok, "status", "message")
+        totals = found.groupby(["series", "status"], sort=False, dropna=False, observed=True).agg(
+            count=("sample", "size"), message=("message", "first")
+        )
+        counts = defaultdict(list)
+        messages: dict[tuple[int, str, str], str] = {}
+        for (series, status), count, message in totals.itertuples():
+            row = self._series[series]
+            key = self._table[series], _failing_name(row), status
+            counts[key].append((row, count))
+            messages.setdefault(key, _brief(message))
+        for (table, name, status), message in messages.items():
+            where = _failure_counts(self._parts[table], counts[table, name, status])
+            yield table, f"Failed, {name} ({status}): {where}.{f' First message: {message}' if message else ''}"
+        if self._source.out is not None:
+            for first in found.sort_values("replicate", kind="stable").drop_duplicates("table").itertuples():
+                keys = {
+                    "out": self._source.out,
+                    "case": self._series[first.series]["case"],
+                    "replicate": first.replicate,
+                }
+                yield first.table, f"To see the first failure:\n  {command_line('replay', keys)}"
+
+
+def _failing_name(row: Record) -> str:
+    if not row["causal"]:
+        return str(row["label"])
+    method, estimator = row["method"], row.get("estimator", "dr")
+    return str(method) if estimator in ("dr", "tmle", method) else f"{estimator}, {method}"
+
+
+def _failure_counts(part: Part, counts: Sequence[tuple[Record, int]]) -> str:
+    if part.causal:
+        totals: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        for row, count in counts:
+            totals[row["estimand"]][row["correct"]] += count
+        return "; ".join(
+            f"{estimand} {', '.join(f'{correct} {count}' for correct, count in panels.items())}"
+            for estimand, panels in totals.items()
+        )
+    if not (factors := part.factors):
+        return f"{counts[0][1]} of the replicates"
+    worst_first = sorted(counts, key=lambda pair: -pair[1])
+    return some(f"{count} at {scenario_text(row, factors)}" for row, count in worst_first)

@@ -1,0 +1,108 @@
+"""The series that a figure shows, and the words on it."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Array
+from simstudy.report.naming import scenario_text, setting_name, varied_settings
+from simstudy.study.measures import COMPARISONS, MEASURES, Summary, columns
+from simstudy.study.measures.replicates import Replicates
+
+AXIS_LABELS = {
+    "bias": "Absolute bias (%)",
+    "rmse": "RMSE",
+    "se": "Median SE",
+    "esd": "Empirical SE",
+    "re": "ESD² / median SE²",
+    "cp": "Coverage",
+    "signed_bias": "Bias",
+    "mse": "MSE",
+    "model_se": "Model SE",
+    "model_se_error": "Error in model SE (%)",
+    "cp_bias_eliminated": "Bias-eliminated coverage",
+    "power": "Power",
+    "width": "Mean width",
+    "median_width": "Median width",
+    "cp_all": "Coverage, failures as misses",
+    "median_bias": "Median bias",
+    "rejection": "Rejection rate",
+    "relative_precision": "Gain in precision (%)",
+    "bias_difference": "Difference in bias",
+    "mse_difference": "Difference in MSE",
+    "cp_difference": "Difference in coverage",
+    "rejection_difference": "Difference in rejection rate",
+}
+DEFAULT_MEASURES = ("signed_bias", "esd", "cp")
+COVERAGES = ("cp", "cp_bias_eliminated", "cp_all")
+BEST_AT_ZERO = ("signed_bias", "median_bias", "model_se_error", *COMPARISONS)
+
+
+@dataclass(frozen=True)
+class View:
+    summary: Summary
+    series: pd.DataFrame  # some rows of the summary's, under the same index
+
+    @classmethod
+    def of(cls, summary: Summary) -> "View":
+        return cls(summary, summary.series)
+
+    def where(self, chosen: pd.Series) -> "View":
+        return View(self.summary, self.series[chosen])
+
+    def split(self, names: Sequence[str]) -> list["View"]:
+        groups = columns.group_codes(self.series, [name for name in names if name in self.series])
+        return [View(self.summary, series) for _, series in self.series.groupby(groups)]
+
+    @property
+    def factors(self) -> list[str]:
+        """What tells the scenarios apart."""
+        inner = [name for name in ("estimand", "correct") if name in self.series]
+        varied = varied_settings(self.series, self.summary.settings)
+        return [*varied, *(name for name in inner if self.series[name].nunique(dropna=False) > 1)]
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.series["label"].unique())
+
+    def title(self, factors: Sequence[str], width: int = 200) -> str:
+        """The name of the first scenario."""
+        text = scenario_text(columns.records(self.series.head(1))[0], factors)
+        return textwrap.fill(text, width, break_long_words=False)
+
+    def name_of(self, setting: str) -> str:
+        return setting_name(setting, self.series["causal"].any())
+
+    def replicates(self, index: int) -> Replicates:
+        """Those that this series uses."""
+        return self.summary.replicates.take(
+            np.flatnonzero((self.summary.series_of_row == index) & self.summary.replicates.used)
+        )
+
+    def default_measures(self) -> list[str]:
+        tests = ["rejection"] if "rejection" in self.summary.asked or self.series["cp"].isna().all() else []
+        return [name for name in (*DEFAULT_MEASURES, *tests) if self.series[name].notna().any()]
+
+    def on_scale(self, text: str) -> str:
+        if not self.series["ratio"].any():
+            return text
+        return f"{text} (log scale)" if self.series["ratio"].all() else f"{text} (ratios on log scale)"
+
+    def axis_label(self, measure: str) -> str:
+        in_units = (MEASURES | COMPARISONS)[measure].in_outcome_units or measure in ("bias", "mse", "mse_difference")
+        return self.on_scale(AXIS_LABELS[measure]) if in_units else AXIS_LABELS[measure]
+
+    def ideal(self, measure: str) -> Array:
+        """For each series the value that a perfect method has, or NaN where there is none."""
+        if measure in COVERAGES:
+            return self.series["level"].to_numpy()
+        if measure in ("rejection", "power"):
+            return np.where(self.series["truth"] == self.series["null_value"], 1 - self.series["level"], np.nan)
+        return np.full(len(self.series), 0 if measure in BEST_AT_ZERO else 1 if measure == "re" else np.nan)
+
+    def guides(self, measure: str) -> Array:
+        ideal = self.ideal(measure)
+        return np.unique(ideal[~np.isnan(ideal)])

@@ -1,0 +1,26 @@
+"""The replicates that a table or a report is about."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from simstudy.study.results import Results
+
+
+@dataclass(frozen=True)
+class Source:
+    """A folder knows more than its rows. A file or a DataFrame has the rows alone."""
+
+    rows: pd.DataFrame
+    out: Path | None = None
+    exclude_failed: Mapping[str, str | None] = field(default_factory=dict)  # by series
+    remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by case
+
+    @classmethod
+    def of(cls, results: "Results") -> "Source":
+        rules = {series: entry.case.exclude_failed for series, entry in results.entries.items()}
+        return cls(results.rows, results.out, rules, getattr(results, "remarks", {}))

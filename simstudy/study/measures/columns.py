@@ -1,0 +1,104 @@
+"""What each column of a study's rows is: a result, a diagnostic, or a setting."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Array
+
+NUMBERS = ["estimate", "se", "lower", "upper"]
+PER_REPLICATE = [
+    *NUMBERS,
+    "p_value",
+    "df",
+    "replicate",
+    "status",
+    "message",
+    "failed_resamples",
+    "warnings",
+    "warning",
+    "n_treated",
+    "ess",
+    "excluded",
+]
+OF_THE_TARGET = ["truth", "truth_mcse", "null_value"]  # each may differ from replicate to replicate
+CAUSAL_LEADING = ["model", "effect", "correct", "estimand", "method"]
+_SETTINGS = [*CAUSAL_LEADING, *OF_THE_TARGET, "estimator", "N", "R", "seed", "level", "scale", "series", "case"]
+RATIO_SCALES = ["ratio", "odds_ratio"]
+DEFAULT_LEVEL = 0.95
+
+
+def numbers(rows: pd.DataFrame, name: str, default: float = np.nan) -> Array:
+    """A column as floats, with `default` where it or a cell of it is missing."""
+    if name not in rows:
+        return np.full(len(rows), default)
+    return rows[name].to_numpy(dtype=float, na_value=default)
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Several times faster than `to_dict`, which converts cell by cell."""
+    names = list(table)
+    return [dict(zip(names, row, strict=True)) for row in zip(*(table[name].tolist() for name in names), strict=True)]
+
+
+def is_causal(rows: pd.DataFrame) -> Array:
+    return rows["correct"].notna().to_numpy() if {"correct", "effect"} <= set(rows) else np.zeros(len(rows), bool)
+
+
+def is_ratio(rows: pd.DataFrame) -> Array:
+    return rows["scale"].isin(RATIO_SCALES).to_numpy() if "scale" in rows else np.zeros(len(rows), bool)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Booleans count, also where missing cells have made the column one of objects."""
+    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "boolean")
+
+
+def codes(column: pd.Series) -> Array:
+    """Numbers the distinct values in order of appearance. A missing value is one of them."""
+    try:
+        return pd.factorize(column, use_na_sentinel=False)[0]
+    except TypeError:  # cells that hold lists
+        return pd.factorize(column.map(repr))[0]
+
+
+def group_codes(rows: pd.DataFrame, names: list[str]) -> Array:
+    """Numbers the distinct combinations of these columns in order of appearance."""
+    combined = np.zeros(len(rows), int)
+    for name in names:
+        combined = pd.factorize(combined * len(rows) + codes(rows[name]))[0]
+    return combined
+
+
+def first_rows(groups: Array) -> Array:
+    """The position of each group's first row, for groups numbered in order of appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+
+
+def varies_within(column: pd.Series, groups: Array) -> bool:
+    values = codes(column)
+    return bool((values != values[first_rows(groups)][groups]).any())
+
+
+def diagnostics(rows: pd.DataFrame, series: Array) -> list[str]:
+    """Those that the rows name, and since files and many operations lose that note, any other that varies."""
+
+    def unknown(name: Any) -> bool:
+        return name not in (*PER_REPLICATE, *_SETTINGS) and not str(name).startswith(("process.", "method."))
+
+    named = rows.attrs.get("diagnostics", ())
+    return [name for name in rows if name in named or (unknown(name) and varies_within(rows[name], series))]
+
+
+def distinguishing(series: pd.DataFrame, settings: list[str], within: list[str] | None = None) -> list[str]:
+    """The settings that tell cases apart, among the series that agree in the columns `within`."""
+    groups = group_codes(series, within or [])
+    others = {"estimand", "method", "scale", "series", "case", *OF_THE_TARGET}
+    if is_causal(series).any():
+        others |= {"correct", "estimator"}
+    return [
+        name
+        for name in settings
+        if name not in others and not str(name).startswith("method.") and varies_within(series[name], groups)
+    ]

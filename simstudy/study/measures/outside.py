@@ -1,0 +1,187 @@
+"""Replicates made elsewhere, as the rows of a study."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base import values
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError, unknown
+from simstudy.study.measures import columns
+from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET, PER_REPLICATE
+
+RESULT_KEYS = [*NUMBERS, "p_value"]
+NUMBER_KEYS = ["truth", "null_value", "df"]  # a number or a column
+OF_OWN_ROWS = ["status", "message", "excluded", "level", "scale", "truth_mcse"]
+TAKEN = {*PER_REPLICATE, *OF_THE_TARGET, "method", "level", "scale", "correct", "series", "case"}
+
+
+@dataclasses.dataclass(frozen=True)
+class ColumnKeys:
+    """Which column holds what. A key left at None means the column of its own name, if there is one."""
+
+    truth: Any = None
+    estimate: Any = None
+    se: Any = None
+    lower: Any = None
+    upper: Any = None
+    p_value: Any = None
+    df: Any = None
+    method: Any = None
+    replicate: Any = None
+    by: Any = None
+    level: Any = None
+    null_value: Any = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    def resolved(self, names: Sequence[Any]) -> dict[str, Any]:
+        """The column of each key that has one, `by` apart. The keys that give a number are left out."""
+        found: dict[str, Any] = {}
+        for key in (*RESULT_KEYS, *NUMBER_KEYS, "method", "replicate"):
+            if (value := getattr(self, key)) is None:
+                found |= {key: key} if key in names else {}
+            elif key not in NUMBER_KEYS or (isinstance(value, str) and value in names) or not _is_number(value):
+                found[key] = _column(key, value, names)
+        return found
+
+    def factors(self, names: Sequence[Any]) -> list[Any]:
+        if self.by is None:
+            return []
+        wanted = [self.by] if isinstance(self.by, str) and self.by in names else values.names(self.by)
+        return list(dict.fromkeys(_column("by", name, names) for name in wanted))
+
+
+def is_own(names: Sequence[Any]) -> bool:
+    """Whether these are the columns of rows from `load`."""
+    return {*NUMBERS, "status", "truth", "model", "estimand", "method"} <= set(names)
+
+
+def _is_number(value: Any) -> bool:
+    return values.is_number(values.parse(value))
+
+
+def _column(key: str, value: Any, names: Sequence[Any]) -> Any:
+    if not isinstance(value, str | int):
+        wanted = "a number or a column's name" if key in NUMBER_KEYS else "a column's name"
+        raise InputError(f"{key} must be {wanted}, not {value!r:.60}.")
+    by_text = {str(name): name for name in names}
+    if str(value) not in by_text:
+        raise unknown(f"{key} column", value, by_text)
+    return by_text[str(value)]
+
+
+def as_rows(table: pd.DataFrame, keys: ColumnKeys) -> pd.DataFrame:
+    """Rows from `load` pass as they are, unless keys ask for another reading."""
+    if not table.columns.is_unique:
+        raise InputError(f"Two columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename one.")
+    if None not in table.index.names and table.columns.intersection(table.index.names).empty:
+        table = table.reset_index()
+    names, own = list(table), is_own(list(table))
+    if table.empty:
+        raise InputError("There are no rows to summarise. Check how they were selected.")
+    found = keys.resolved(names)
+    given = {key: _numeric(table, key, found[key]) for key in (*RESULT_KEYS, *NUMBER_KEYS) if key in found}
+    fixed = [key for key in NUMBER_KEYS if key in keys.given and key not in found]
+    given |= {key: np.full(len(table), float(values.parse(keys.given[key]))) for key in fixed}
+    if own and keys.level is not None:
+        raise InputError("These rows' intervals were made at their own level. Run the study again with level=.")
+    if found.get("truth") != "truth":  # the stored Monte Carlo SE is that of another truth
+        table = table.drop(columns="truth_mcse", errors="ignore")
+    if own and set(keys.given) <= {"truth", "null_value"}:
+        return table.assign(**{key: given[key] for key in keys.given})
+
+    if not {"estimate", "lower", "p_value"} & set(given):
+        raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(map(str, names))}.")
+    if ("lower" in given) != ("upper" in given):
+        raise InputError("An interval needs both lower= and upper=. Name the other column too.")
+    factors = {f"by.{name}" if name in TAKEN else str(name): table[name].array for name in keys.factors(names)}
+    rows = pd.DataFrame(factors | {name: np.full(len(table), np.nan) for name in (*RESULT_KEYS, "truth")} | given)
+    rows["method"] = _labels(table, "method", found["method"]) if "method" in found else str(found.get("estimate", ""))
+    rows["level"] = columns.DEFAULT_LEVEL if keys.level is None else values.proportion("level", keys.level, 0.95)
+    rows["case"] = columns.group_codes(rows, list(factors))
+    rows["series"] = columns.group_codes(rows, ["case", "method"])
+    if "replicate" in found:
+        rows["replicate"] = _labels(table, "replicate", found["replicate"])
+        _refuse_repeats(rows, list(factors))
+    rows["status"] = _statuses(rows)
+    if own:
+        carried = [name for name in OF_OWN_ROWS if name in table]
+        statuses = rows["status"]
+        rows = rows.assign(**{name: table[name].array for name in carried})
+        rows["status"] = rows["status"].astype(str).where(lambda status: status != "ok", statuses)
+    _refuse_impossible(rows[rows["status"] == "ok"], found)
+    return _with_intervals(rows).sort_values("case", kind="stable", ignore_index=True)
+
+
+def _numeric(table: pd.DataFrame, key: str, name: Any) -> Array:
+    column = table[name]
+    if not pd.api.types.is_numeric_dtype(column):
+        parsed = pd.to_numeric(column.astype(object), errors="coerce")
+        if (text := column[parsed.isna() & column.notna()]).size:
+            raise InputError(f"{key}={name} must hold numbers, but holds '{text.iloc[0]}'. Name another column.")
+        column = parsed
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _labels(table: pd.DataFrame, key: str, name: Any) -> Any:
+    if missing := table[name].isna().sum():
+        raise InputError(f"{key}={name} is missing in {missing} of the rows. Fill it in, or remove those rows.")
+    return table[name].array
+
+
+def _refuse_repeats(rows: pd.DataFrame, factors: list[str]) -> None:
+    if (repeats := rows[rows.duplicated(["series", "replicate"])]).size:
+        where = ", ".join(f"{name}={repeats[name].iloc[0]}" for name in ("method", "replicate", *factors))
+        raise InputError(
+            f"More than one row has {where}. Name the columns that tell such rows apart with method= and by=, "
+            "or remove the repeats."
+        )
+
+
+def _refuse_impossible(rows: pd.DataFrame, found: dict[str, Any]) -> None:
+    checks = {
+        "se": (rows["se"] < 0, "is negative"),
+        "lower": (rows["lower"] > rows["upper"], "is above the upper limit"),
+        "upper": (rows["lower"].isna() != rows["upper"].isna(), "or the lower limit is missing, but not both,"),
+        "p_value": ((rows["p_value"] < 0) | (rows["p_value"] > 1), "is outside 0 to 1"),
+        "df": (columns.numbers(rows, "df") <= 0, "is not positive"),
+        "truth": (np.isinf(rows["truth"]), "is infinite"),
+    }
+    for key, (wrong, fault) in checks.items():
+        if wrong.any():
+            name = f"{key}={found[key]}" if key in found else key
+            raise InputError(f"{name} {fault} in {wrong.sum()} of the rows. Check that it is the right column.")
+
+
+def _in_series(rows: pd.DataFrame, name: str) -> Array:
+    """For each row, whether any row of its series has this result."""
+    series = rows["series"].to_numpy()
+    return (np.bincount(series, rows[name].notna()) > 0)[series]
+
+
+def _statuses(rows: pd.DataFrame) -> Array:
+    """A method without any estimates is a test or an interval alone, and fails only where it has neither."""
+    nothing = rows[["estimate", "lower", "p_value"]].isna().all(axis=1)
+    missing = nothing | (rows["estimate"].isna() & _in_series(rows, "estimate"))
+    infinite = np.isinf(rows["estimate"]) | np.isinf(rows["se"])
+    return np.select([missing, infinite], ["missing", "not_finite"], "ok")
+
+
+def _with_intervals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Wald intervals for the methods that have none of their own: normal, or t where there is a df."""
+    from scipy import special  # slow to import, and stored rows do not need it
+
+    probability, df = (1 + rows["level"].to_numpy()) / 2, columns.numbers(rows, "df")
+    quantile, has_df = special.ndtri(probability), np.isfinite(df)
+    quantile[has_df] = special.stdtrit(df[has_df], probability[has_df])
+    reach, own = quantile * rows["se"], _in_series(rows, "lower") | columns.is_ratio(rows)
+    return rows.assign(
+        lower=rows["lower"].where(own, rows["estimate"] - reach),
+        upper=rows["upper"].where(own, rows["estimate"] + reach),
+    )

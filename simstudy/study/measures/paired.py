@@ -1,0 +1,74 @@
+"""Each method against a reference method, over the replicates in which both succeeded."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError, unknown
+from simstudy.study.measures import columns
+from simstudy.study.measures.monte_carlo import Measured, centred, difference_of_shares, in_both, mean, variance
+from simstudy.study.measures.performance import Measure
+from simstudy.study.measures.replicates import Replicates
+
+
+def _relative_precision(r: Replicates, reference: Replicates) -> Measured:
+    """The delta method on the log ratio of variances. For normal estimates it is 200·ratio·√((1 − ρ²)/n)."""
+    own, other = in_both(r.deviations, reference.deviations)
+    own_variance, other_variance = variance(own).value, variance(other).value
+    ratio = np.where(own_variance > 0, other_variance / own_variance, np.nan)
+    influence = centred(other) ** 2 / other_variance[:, None] - centred(own) ** 2 / own_variance[:, None]
+    return Measured(100 * (ratio - 1), 100 * ratio * mean(influence).mcse)
+
+
+def _mse_difference(r: Replicates, reference: Replicates) -> Measured:
+    """Moving the truth by d moves this by 2d times the difference in bias."""
+    difference, mcse = mean(r.errors**2 - reference.errors**2)
+    of_truth = 2 * mean(r.errors - reference.errors).value * r.truth_mcse.max(axis=1)
+    return Measured(difference, np.hypot(mcse, of_truth))
+
+
+COMPARISONS = {
+    "relative_precision": Measure("Gain%", "100 × ((the reference's ESD / ESD)² − 1)", _relative_precision),
+    "bias_difference": Measure(
+        "dBias", "difference in signed bias", lambda r, other: mean(r.estimate - other.estimate), True
+    ),
+    "mse_difference": Measure("dMSE", "difference in MSE", _mse_difference),
+    "cp_difference": Measure(
+        "dCP",
+        "difference in coverage",
+        lambda r, other: difference_of_shares(r.covering(r.truth), other.covering(other.truth)),
+    ),
+    "rejection_difference": Measure(
+        "dReject", "difference in rejection rate", lambda r, other: difference_of_shares(r.rejections, other.rejections)
+    ),
+}
+
+
+def reference_series(series: pd.DataFrame, labels: Sequence[str], scenario: Array, reference: str) -> Array:
+    """For each series the reference's series in its scenario, or −1 where the reference has none."""
+    spellings = [pd.Series(labels), series["method"].astype(str)]
+    if columns.is_causal(series).any() and "estimator" in series:
+        spellings.append(series["estimator"])
+    matches = next((found for names in spellings if len(found := np.flatnonzero(names == reference))), None)
+    if matches is None:
+        raise unknown("reference", reference, dict.fromkeys(labels))
+    if (repeated := pd.Series(scenario[matches]).duplicated(keep=False).to_numpy()).any():
+        options = " or ".join(dict.fromkeys(f"'{labels[index]}'" for index in matches[repeated]))
+        raise InputError(f"reference={reference} could mean {options}. Give one of these.")
+    by_scenario = np.full(scenario.max() + 1, -1)
+    by_scenario[scenario[matches]] = matches
+    return by_scenario[scenario]
+
+
+def partner_rows(rows: pd.DataFrame, series: Array, references: Array) -> Array:
+    """For each row the position of the reference's row of the same replicate, or −1."""
+    if "replicate" not in rows:
+        raise InputError("reference= compares methods replicate by replicate. Name that column with replicate=.")
+    replicate = columns.codes(rows["replicate"])
+    width = replicate.max() + 1
+    known = pd.Index(series * width + replicate)
+    if not known.is_unique:
+        raise InputError("reference= needs each replicate once for each method and scenario, but some repeat.")
+    return known.get_indexer(references[series] * width + replicate)

@@ -1,0 +1,45 @@
+"""Which columns a summary has, and in what order."""
+
+import numpy as np
+import pandas as pd
+
+from simstudy.study.measures import columns
+from simstudy.study.measures.columns import CAUSAL_LEADING
+from simstudy.study.measures.paired import COMPARISONS
+from simstudy.study.measures.performance import GENERAL_MEASURES, PAPER_MEASURES
+
+COUNTS = ["n", "n_failed", "n_excluded"]
+
+
+def tidy_columns(series: pd.DataFrame, settings: list[str], asked: list[str], diagnostics: list[str]) -> list[str]:
+    causal, compared = series["causal"], "reference" in series
+    if causal.any():
+        leading = [name for name in CAUSAL_LEADING if name in settings]
+        measures = [*PAPER_MEASURES, *(() if causal.all() else GENERAL_MEASURES), *asked]
+    else:
+        settings = [name for name in settings if name == "truth" or series[name].notna().any()]
+        varied = columns.distinguishing(series, settings)
+        leading = ["model"] if "model" in settings else []
+        leading += [*(name for name in varied if str(name).startswith("process.")), *varied]
+        leading += [name for name in ("estimand", "method") if name in settings]
+        leading += [name for name in settings if str(name).startswith("method.")]
+        measures = [*GENERAL_MEASURES, *asked]
+    measures += list(COMPARISONS) if compared else []
+    measures += PAPER_MEASURES
+
+    idle = {
+        "truth_mcse": causal.all() or not series["truth_mcse"].any(),
+        "null_value": causal.all() and (series["null_value"] == np.where(series["ratio"], 1, 0)).all(),
+        "scale": not series["ratio"].any(),
+    }
+    counts = [*COUNTS, *(["n_warned"] if series["n_warned"].any() or not causal.all() else [])]
+    ordered = [
+        *leading,
+        *measures,
+        *(f"{name}_mcse" for name in measures),
+        *counts,
+        *(["n_paired", "reference"] if compared else []),
+        *(f"{name}_mean" for name in diagnostics),
+        *(name for name in settings if not idle.get(name)),
+    ]
+    return list(dict.fromkeys(ordered))
