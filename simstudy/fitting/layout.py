@@ -12,15 +12,19 @@ STAGGER = 16  # spare numbers, so that rows do not compete for the same cache li
 _WEIGHT_TYPES = (np.dtype(np.uint8), np.dtype(np.float32), np.dtype(float))
 
 
-def padded(rows: Array | Sequence[Array], dtype: type = float) -> Array:
-    """The rows, each starting on a cache line and followed by zeros, so that loops need no special last step."""
-    n, itemsize = len(rows[0]), np.dtype(dtype).itemsize
-    width = n + -n % LONGEST_LOAD + STAGGER
-    memory: Array = np.zeros(len(rows) * width + CACHE_LINE // itemsize, dtype)
+def padded_zeros(rows: int, n: int, dtype: type = float) -> Array:
+    """Room for rows of n numbers, each starting on a cache line and followed by zeros that kernels may read."""
+    width, itemsize = n + -n % LONGEST_LOAD + STAGGER, np.dtype(dtype).itemsize
+    memory: Array = np.zeros(rows * width + CACHE_LINE // itemsize, dtype)
     skipped = -memory.ctypes.data % CACHE_LINE // itemsize
-    matrix = memory[skipped : skipped + len(rows) * width].reshape(len(rows), width)
-    for row, values in zip(matrix, rows, strict=True):
-        row[:n] = values
+    return memory[skipped : skipped + rows * width].reshape(rows, width)
+
+
+def padded(rows: Array | Sequence[Array], dtype: type = float) -> Array:
+    n = len(rows[0])
+    matrix = padded_zeros(len(rows), n, dtype)
+    for index, row in enumerate(rows):
+        matrix[index, :n] = row
     return matrix
 
 

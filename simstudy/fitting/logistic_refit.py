@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.fitting import cholesky
 from simstudy.fitting.backend import has_kernel
-from simstudy.fitting.layout import as_weights, padded
+from simstudy.fitting.layout import as_weights, padded, padded_zeros
 from simstudy.fitting.logistic import MAX_LOGIT, LogisticFit, fit_logistic
 from simstudy.fitting.term_table import chunks, products
 
@@ -51,15 +51,19 @@ class _WarmSolver:
     """
 
     def __init__(self, full: LogisticFit) -> None:
-        raw, probability, counts = full.design.matrix.T, full.probability[0], full.counts[0]
-        self.p, total = len(raw), counts.sum(dtype=float)
-        root = np.linalg.cholesky((raw * (counts * probability * (1 - probability))) @ raw.T / total)
+        design, probability, counts = full.design, full.probability[0], full.counts[0]
+        self.p, self.total = design.p, counts.sum(dtype=float)
+        root = np.linalg.cholesky(design.square_gram(counts * probability * (1 - probability)) / self.total)
         self.unwhiten = np.linalg.inv(root)
         self.start = full.coef[0] @ root
-        columns = self.unwhiten @ raw
-        self.scores, self.total = padded(columns * full.residual[0], np.float32), total
-        self.reach = np.abs(columns).max(axis=1)
-        self.double, self.single = (padded([*columns, full.y], dtype) for dtype in (float, np.float32))
+
+        self.double = padded_zeros(design.p + 1, design.n)
+        columns = np.matmul(self.unwhiten, design.columns, out=self.double[:-1, : design.n])
+        self.double[-1, : design.n] = full.y
+        self.single = padded(self.double[:, : design.n], np.float32)
+        self.scores = padded_zeros(design.p, design.n, np.float32)
+        np.multiply(columns, full.residual[0], out=self.scores[:, : design.n])
+        self.reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))
 
     def solve(self, counts: Array) -> tuple[Array, Array]:
         """The coefficients of each resample, and whether they converged. In here a resample is a column."""
