@@ -13,6 +13,7 @@ TEXT = pd.StringDtype("pyarrow")
 MISSING = ("", ".", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "#N/A", "#NV", "NULL")
 # Among numbers any letter case counts. Among text, 'null' (a genotype) and 'Na' (sodium) are levels.
 MISSING_AMONG_NUMBERS = {spelling.lower() for spelling in MISSING}
+FAR_EXCEL_DATE = "#VALUE!"  # what openpyxl makes of a date out of range
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 

@@ -9,7 +9,7 @@ from pandas.api import types
 
 from simstudy.base.errors import InputError
 from simstudy.io import numerals
-from simstudy.io.cells import MISSING, MISSING_AMONG_NUMBERS, cell_text
+from simstudy.io.cells import FAR_EXCEL_DATE, MISSING, MISSING_AMONG_NUMBERS, cell_text
 from simstudy.io.distinct_cells import DistinctCells
 from simstudy.io.numerals import MARK_NAMES, matches
 from simstudy.io.raw_table import RawTable
@@ -57,7 +57,7 @@ class ColumnReader:
             numbers = cells.stored_numbers.fillna(numerals.parse_numbers(cells.texts, mark))
             return self._numeric(cells, numbers, f"a number with a decimal {MARK_NAMES[mark]}")
         dates = matches(cells.texts, DATE)
-        if cells.share(dates) > 0.5:
+        if dates.any() and cells.share(dates | cells.texts.isin([FAR_EXCEL_DATE])) > 0.5:
             raise self._date_error(*cells.first(dates))
         levels = sorted(cells.texts.dropna().unique())
         if twins := _case_twins(levels):

@@ -36,8 +36,17 @@ def read_regular_body(
     return _to_series(table.columns), np.arange(table.num_rows) + header_line + 1
 
 
+def read_as_text(file: TextFile, header_line: int, width: int, position: int) -> pd.Series:
+    """One column of a regular body as it is written, indexed by line number."""
+    types = {str(index): pa.string() for index in range(width)}
+    table = _parse(file, header_line, types, ".", only=[str(position)])
+    if table is None:
+        raise InputError(f"'{file.path}' changed while it was read. Try again.")
+    return _to_series(table.columns)[0].set_axis(np.arange(table.num_rows) + header_line + 1)
+
+
 def _is_measured(sample: list[list[str]], index: int, decimal: str) -> bool:
-    """Long fractions are no codes, so their text, which is most of a large file, need not be kept."""
+    """Long fractions are rarely codes, so their text, which is most of a large file, need not be kept."""
     fraction = re.compile(rf"-?[0-9]*[{decimal}][0-9]{{4,}}")
     return any(fraction.fullmatch(cells[index]) for cells in sample if index < len(cells))
 
@@ -48,6 +57,7 @@ def _parse(
     types: dict[str, pa.DataType],
     decimal: str,
     retries: int = SINGLE_COLUMN_RETRIES,
+    only: list[str] | None = None,
 ) -> pa.Table | None:
     try:
         with pa.OSFile(str(file.path)) as stream:
@@ -55,7 +65,9 @@ def _parse(
                 stream,
                 csv.ReadOptions(column_names=list(types), skip_rows=skip, encoding=codecs.lookup(file.encoding).name),
                 csv.ParseOptions(delimiter=file.separator, ignore_empty_lines=False, newlines_in_values=True),
-                csv.ConvertOptions(column_types=types, null_values=MISSING, decimal_point=decimal),
+                csv.ConvertOptions(
+                    column_types=types, null_values=MISSING, decimal_point=decimal, include_columns=only
+                ),
             ).read_all()
     except pa.ArrowInvalid as error:
         # A column with a cell that is no plain number is read again as text, to be judged if it is used.

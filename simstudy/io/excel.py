@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.errors import InputError, unknown
-from simstudy.io.cells import cell_text
+from simstudy.io.cells import FAR_EXCEL_DATE, cell_text
 from simstudy.io.layout import SAMPLE_ROWS, Rows, drop_blank_rows_and_footer, find_header
 from simstudy.io.options import ReadOptions
 from simstudy.io.raw_table import RawTable
@@ -37,6 +37,8 @@ class Sheet:
 def read_xlsx(path: Path, options: ReadOptions) -> RawTable:
     import openpyxl
 
+    from simstudy.io.xlsx_rows import sheet_rows
+
     # An open file, because openpyxl judges a path by its extension. Its warnings are about styles.
     with (
         path.open("rb") as file,
@@ -46,8 +48,7 @@ def read_xlsx(path: Path, options: ReadOptions) -> RawTable:
         sheets = []
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs record a wrong size
-            rows = partial(sheet.iter_rows, values_only=True)
-            sheets.append(Sheet(sheet.title, sheet.sheet_state == "visible", rows))
+            sheets.append(Sheet(sheet.title, sheet.sheet_state == "visible", partial(sheet_rows, sheet)))
         return _read_sheet(sheets, options)
 
 
@@ -56,7 +57,10 @@ def read_xls(path: Path, options: ReadOptions) -> RawTable:
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            try:
+                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            except (OverflowError, ValueError):
+                return FAR_EXCEL_DATE
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
@@ -64,7 +68,13 @@ def read_xls(path: Path, options: ReadOptions) -> RawTable:
     def rows(sheet: Any) -> Iterator[list[Any]]:
         return (list(map(value, row)) for row in sheet.get_rows())
 
-    with xlrd.open_workbook(str(path), encoding_override=options.encoding, logfile=StringIO()) as book:
+    try:
+        book = xlrd.open_workbook(str(path), encoding_override=options.encoding, logfile=StringIO())
+    except LookupError as error:
+        if "unknown encoding" not in str(error):
+            raise
+        raise UnicodeError(str(error)) from error
+    with book:
         sheets = [Sheet(sheet.name, not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()]
         return _read_sheet(sheets, options)
 
@@ -87,6 +97,7 @@ def _read_sheet(sheets: list[Sheet], options: ReadOptions) -> RawTable:
         point_is_default=False,
     )
     drop_blank_rows_and_footer(table)
+    table.index = pd.Index(table.row_numbers - header_row - 1)  # pandas counts a sheet's empty rows
     return table
 
 

@@ -10,6 +10,7 @@ from simstudy.io.delimited import read_delimited
 from simstudy.io.excel import read_xls, read_xlsx
 from simstudy.io.labelled import read_labelled
 from simstudy.io.options import ReadOptions
+from simstudy.io.parquet import read_parquet
 from simstudy.io.raw_table import RawTable
 from simstudy.io.sas_transport import read_transport
 
@@ -22,18 +23,11 @@ class Format:
     options: tuple[str, ...] = ("encoding", "decimal")
 
 
-def _read_parquet(path: Path, _options: ReadOptions) -> RawTable:
-    from pyarrow import parquet
-
-    with parquet.ParquetFile(path) as file:
-        return RawTable.from_frame(file.read().to_pandas())
-
-
 EXCEL_OPTIONS = ("sheet", "decimal", "header_row")
 FORMATS = (
     Format("Excel", rb"PK\x03\x04", read_xlsx, EXCEL_OPTIONS),
     Format("Excel", rb"\xd0\xcf\x11\xe0", read_xls, (*EXCEL_OPTIONS, "encoding")),
-    Format("Parquet", rb"PAR1[\x00-\x08\x15]", _read_parquet, ("decimal",)),
+    Format("Parquet", rb"PAR1[\x00-\x08\x15]", read_parquet, ("decimal",)),
     Format("Stata", rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", partial(read_labelled, "read_dta")),
     Format("SPSS", rb"\$FL[23]", partial(read_labelled, "read_sav")),
     Format("SPSS", rb".{0,200}SPSS PORT FILE", partial(read_labelled, "read_por"), ("decimal",)),

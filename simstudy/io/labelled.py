@@ -9,23 +9,24 @@ import pandas as pd
 from simstudy.io.cells import MISSING, cell_text
 from simstudy.io.options import ReadOptions
 from simstudy.io.raw_table import RawTable, ValueLabels
+from simstudy.io.readstat import read_catalog, read_contents
 
 SAS_NUMBER_FORMATS = {"", "BEST", "BESTD", "COMMA", "COMMAX", "D", "DOLLAR", "E", "F", "PERCENT", "Z"}
 
 
 def read_labelled(reader_name: str, path: Path, options: ReadOptions) -> RawTable:
-    """`reader_name` is a function of pyreadstat, which turns user-defined missing values into NaN."""
-    import pyreadstat
-
-    arguments = {"encoding": options.encoding} if options.encoding else {}
-    frame, metadata = getattr(pyreadstat, reader_name)(str(path), **arguments)
-    table = RawTable.from_frame(frame)
+    # A portable file carries its own table of characters.
+    encoding = None if reader_name == "read_por" else options.encoding
+    contents = read_contents(reader_name, path, encoding)
+    table, metadata = RawTable.from_frame(contents.frame), contents.metadata
     is_sas = reader_name in ("read_sas7bdat", "read_xport")
-    catalog = _sas_catalog(path, arguments) if is_sas else {}
+    catalog = _sas_catalog(path, encoding) if is_sas else {}
     for index, name in enumerate(table.header):
         format_name = (metadata.original_variable_types.get(name) or "").rstrip("0123456789.").upper()
         labels = metadata.variable_value_labels.get(name) or catalog.get(format_name)
-        if labels:
+        if name in contents.problems:
+            table.unreadable[index] = contents.problems[name]
+        elif labels:
             _apply_labels(table, index, labels)
         elif is_sas and format_name not in SAS_NUMBER_FORMATS and table.columns[index].dtype.kind == "f":
             table.column_notes[index] = (
@@ -35,13 +36,11 @@ def read_labelled(reader_name: str, path: Path, options: ReadOptions) -> RawTabl
     return table
 
 
-def _sas_catalog(path: Path, arguments: dict[str, Any]) -> dict[str, dict[Any, str]]:
+def _sas_catalog(path: Path, encoding: str | None) -> dict[str, dict[Any, str]]:
     """SAS keeps value labels in a separate file."""
-    import pyreadstat
-
     for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
         if catalog.is_file():
-            return pyreadstat.read_sas7bcat(str(catalog), **arguments)[1].value_labels
+            return read_catalog(catalog, encoding)
     return {}
 
 

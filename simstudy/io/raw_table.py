@@ -1,5 +1,6 @@
 """What each format's reader hands over: cells that are laid out but not yet interpreted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +32,9 @@ class RawTable:
     decimal_hint: str | None = None  # the decimal mark that the file as a whole points to
     point_is_default: bool = True  # False where 1.234 may have been written by a locale that means 1234
     value_labels: dict[int, ValueLabels] = field(default_factory=dict)
+    unreadable: dict[int, str] = field(default_factory=dict)  # cause and fix; an error only if that column is used
+    # Columns of a text file that were parsed as floats, read again as text; indexed by line number.
+    as_written: dict[int, Callable[[], pd.Series]] = field(default_factory=dict)
     index: pd.Index | None = None  # None if the rows are simply numbered from 0
 
     @classmethod

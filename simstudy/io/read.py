@@ -2,16 +2,19 @@
 
 import difflib
 import os
+import weakref
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from simstudy.base.errors import InputError
-from simstudy.io.formats import find_format
+from simstudy.io.formats import Format, find_format
 from simstudy.io.options import ReadOptions
 from simstudy.io.raw_table import RawTable
 from simstudy.io.source_table import SourceTable
+from simstudy.io.text_encoding import wrong_encoding
 from simstudy.io.unpacking import unpacked
 
 INFER_EVERYTHING = ReadOptions()
@@ -35,21 +38,34 @@ def read_table(source: str | os.PathLike | pd.DataFrame, options: ReadOptions = 
 def _read_file(path: Path, options: ReadOptions) -> RawTable:
     try:
         _check_is_file(path)
-        with unpacked(path) as plain:
+        with ExitStack() as cleanup:
+            plain = cleanup.enter_context(unpacked(path))
             format_ = find_format(plain)
-            try:
-                raw = format_.read(plain, options)
-            except (InputError, ImportError, MemoryError):
-                raise
-            except Exception as error:  # the libraries fail on damaged files with errors of any type
-                raise InputError(
-                    f"'{path}' cannot be read as {format_.name} data ({error}). "
-                    "It may be cut off, damaged or password-protected: save or export it again."
-                ) from error
+            raw = _read_format(format_, plain, options, path)
+            if raw.as_written:  # an unpacked copy must last as long as it may be read again
+                weakref.finalize(raw, cleanup.pop_all().close)
     except OSError as error:
         raise InputError(f"'{path}' cannot be opened: {error.strerror}. Check its path and rights.") from error
     raw.notes += _unused_options(options, format_.options, f"{format_.name} files")
     return raw
+
+
+def _read_format(format_: Format, plain: Path, options: ReadOptions, shown_path: Path) -> RawTable:
+    try:
+        return format_.read(plain, options)
+    except (InputError, ImportError, MemoryError):
+        raise
+    except UnicodeError as error:
+        if "encoding" in format_.options:
+            raise InputError(wrong_encoding(f"Text in '{shown_path}'", options.encoding)) from error
+        raise InputError(
+            f"Text in '{shown_path}' does not have the encoding that its format requires. Export it again as UTF-8."
+        ) from error
+    except Exception as error:  # the libraries fail on damaged files with errors of any type
+        raise InputError(
+            f"'{shown_path}' cannot be read as {format_.name} data ({error}). "
+            "It may be cut off, damaged or password-protected: save or export it again."
+        ) from error
 
 
 def _check_is_file(path: Path) -> None:

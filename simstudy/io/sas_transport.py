@@ -7,6 +7,7 @@ from simstudy.base.errors import InputError
 from simstudy.io.labelled import read_labelled
 from simstudy.io.options import ReadOptions
 from simstudy.io.raw_table import RawTable
+from simstudy.io.readstat import ANY_BYTES
 
 RECORD = 80  # bytes; the last record is padded with blanks
 START_OF_ROWS = rb"HEADER RECORD\*{7}OBS"
@@ -20,8 +21,8 @@ def read_transport(path: Path, options: ReadOptions) -> RawTable:
     starts = [header.start() + RECORD for header in re.finditer(START_OF_ROWS, contents)]
     if len(starts) > 1:
         raise InputError(f"The SAS transport file holds {len(starts)} data sets. Export the one to analyse by itself.")
-    # Latin-1 decodes any bytes, and only the widths are wanted here.
-    metadata = pyreadstat.read_xport(str(path), metadataonly=True, encoding="latin1")[1]
+    # Only the widths are wanted here, whatever the encoding.
+    metadata = pyreadstat.read_xport(str(path), metadataonly=True, encoding=ANY_BYTES)[1]
     left_over = (len(contents) - starts[0]) % sum(metadata.variable_storage_width.values())
     if len(contents) % RECORD or contents[len(contents) - left_over :].strip(b" \0"):
         raise ValueError("it ends in the middle of a record")

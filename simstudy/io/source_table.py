@@ -1,7 +1,11 @@
 """The user's table, with columns converted and checked only when they are asked for."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from simstudy.base.errors import InputError
 from simstudy.io.cells import tidy
@@ -31,6 +35,9 @@ class SourceTable:
         """The real name of the column that `name` means."""
         real_name = find_name(str(name), self.names)
         first, *copies = self._positions[real_name]
+        for position in (first, *copies):
+            if position in self._raw.unreadable:
+                raise InputError(f"Column '{real_name}' cannot be read. {self._raw.unreadable[position]}")
         for copy in copies:
             if not self._raw.columns[copy].equals(self._raw.columns[first]):
                 raise InputError(
@@ -54,7 +61,8 @@ class SourceTable:
             values, as_factor = labelled.codes, False
         elif position in self._raw.column_notes:
             self._note(self._raw.column_notes[position])
-        column = ColumnReader(real_name, self._raw, self._decimal, self._note).read(values, as_factor)
+        with _converting(real_name):
+            column = ColumnReader(real_name, self._raw, self._decimal, self._note).read(values, as_factor)
         column.name = real_name
         return column
 
@@ -69,8 +77,12 @@ class SourceTable:
 
     def identifiers(self, name: str) -> np.ndarray:
         """Each row's group, numbered from 0 in order of first appearance, or -1 if it is missing."""
-        _, position = self._locate(name)
-        return group_codes(self._raw.columns[position])
+        real_name, position = self._locate(name)
+        values = self._raw.columns[position]
+        if position in self._raw.as_written:
+            values = self._raw.as_written[position]().loc[self._raw.row_numbers]
+        with _converting(real_name):
+            return group_codes(values, real_name, self._note)
 
     def where(self, position: int) -> str:
         """The place of the data row at this 0-based position, as the user sees it: 'line 17' or 'row 17'."""
@@ -83,3 +95,14 @@ class SourceTable:
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+
+@contextmanager
+def _converting(name: str) -> Iterator[None]:
+    """pandas can hold cells that Python cannot, such as a date after the year 9999."""
+    try:
+        yield
+    except (pa.ArrowInvalid, NotImplementedError, OverflowError, UnicodeError) as error:
+        raise InputError(
+            f"Column '{name}' has a cell that cannot be converted ({error}). Correct it, or store it as a number."
+        ) from error

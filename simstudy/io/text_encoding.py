@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -15,18 +16,38 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+WIDE = ("utf-16", "utf-32")
 WESTERN = "cp1252"
 CODE_PAGES = [WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "mac_roman"]
 CHUNK_BYTES = 1 << 20
 SAMPLE_LINES = 500
 
 
-def find_encoding(path: Path, declared: str | None) -> tuple[str, list[str]]:
-    """The encoding, and a note if it is a guess."""
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    note: str | None = None
+    bad_line: int | None = None  # the first with bytes that are not valid, which matters only if they are used
+
+
+def wrong_encoding(subject: str, declared: str | None) -> str:
+    """The cause and the fix, for any format that takes encoding=."""
+    if declared:
+        return f"{subject} cannot be read with encoding={declared}. Leave that out, or name the file's real encoding."
+    return (
+        f"{subject} does not have the encoding that the file declares or implies, or the file mixes encodings. "
+        "Name the real one with encoding=, such as encoding=cp1252 or encoding=utf-8."
+    )
+
+
+def find_encoding(path: Path, declared: str | None) -> Encoding:
     with path.open("rb") as file:
         start = file.read(4096)
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
-    known = declared or marked or _unmarked_utf16(start)
+    evident = marked or _unmarked_utf16(start)
+    if declared:
+        _check_declared(declared, evident, start)
+    known = declared or evident
     if known is None and any(byte < 9 for byte in start):
         raise InputError(
             "The file is neither text nor a known data format: it holds zero bytes or other control "
@@ -35,16 +56,35 @@ def find_encoding(path: Path, declared: str | None) -> tuple[str, list[str]]:
     encoding = known or "utf-8"
     bad_line = _first_undecodable_line(path, encoding)
     if bad_line is None:
-        return encoding, []
+        return Encoding(encoding, _looks_like_utf8_note(encoding, start))
     if known is None:
         code_page, example = _guess_code_page(path)
         if code_page and _first_undecodable_line(path, code_page) is None:
             note = f"The file is read in code page {code_page} ('{example}'); encoding= sets another."
-            return code_page, [note]
-    raise InputError(
-        f"Line {bad_line} is not valid {encoding}: the file is damaged, mixes encodings or has another one. "
-        "Save it as UTF-8, or name its encoding with encoding=, such as encoding=cp1252."
-    )
+            return Encoding(code_page, note)
+    # In UTF-16 and UTF-32, one bad byte can shift all that follows.
+    if bad_line == 1 or _family(encoding) in WIDE:
+        raise InputError(wrong_encoding(f"Line {bad_line}", declared))
+    return Encoding(encoding, bad_line=bad_line)
+
+
+def _family(encoding: str) -> str:
+    return re.sub("-(le|be|sig)$", "", codecs.lookup(encoding).name)
+
+
+def _check_declared(declared: str, evident: str | None, start: bytes) -> None:
+    """Most encodings decode any bytes, into nonsense that would be taken for a flawed layout."""
+    if evident and _family(declared) != _family(evident):
+        raise InputError(f"The file's encoding is {evident}, not {declared}. Leave out encoding=.")
+    if _family(declared) in WIDE and b"\0" not in start:
+        raise InputError(wrong_encoding("The file", declared))
+
+
+def _looks_like_utf8_note(encoding: str, start: bytes) -> str | None:
+    lines = start.rpartition(b"\n")[0]
+    if _family(encoding).startswith("utf") or lines.isascii() or not _is_utf8(lines):
+        return None
+    return f"The file is read with encoding={encoding} but looks like UTF-8. If letters are garbled, leave that out."
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -30,16 +30,16 @@ class TextFile:
     encoding: str
     separator: str
 
-    def records(self) -> Iterator[Record]:
-        """Every record that is not blank."""
-        with self.path.open(encoding=self.encoding, newline="") as file:
+    def records(self, with_empty: bool = False) -> Iterator[Record]:
+        """Every record that is not blank. `with_empty` adds those of separators alone."""
+        with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
             first = file.readline().lstrip("\ufeff")
             lines = chain(["" if EXCEL_SEPARATOR_LINE.fullmatch(first) else first], file)
             reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
             line = 1
             try:
                 for cells in reader:
-                    if any(map(tidy, cells)):
+                    if (with_empty and len(cells) > 1) or any(map(tidy, cells)):
                         yield Record(line, reader.line_num, cells)
                     line = reader.line_num + 1
             except csv.Error:
@@ -58,7 +58,7 @@ def unclosed_quote(line: int) -> InputError:
 
 
 def find_separator(path: Path, encoding: str) -> str:
-    with path.open(encoding=encoding) as file:
+    with path.open(encoding=encoding, errors="replace") as file:
         declared = EXCEL_SEPARATOR_LINE.fullmatch(file.readline())
     if declared:
         return declared[1]

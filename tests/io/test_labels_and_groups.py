@@ -1,11 +1,14 @@
 """Value labels as numbers, the rows' index, and columns that only group the rows."""
 
 import datetime
+import gzip
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
+from pyarrow import parquet
 
 from simstudy.io import read_table
 
@@ -83,3 +86,29 @@ def test_frame_keeps_its_index(index):
 )
 def test_identifiers(values):
     assert read_table(pd.DataFrame({"id": values})).identifiers("id").tolist() == [0, 1, -1, 0]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_identifiers_that_read_like_measurements(tmp_path, pack):
+    ids = ["1.1000", "1.10000", "", "1.1", str(2**60), str(2**60 + 1), "1.1000"]
+    (tmp_path / "data").write_bytes(pack(("id,y\n,\n" + "".join(f"{id_},1\n" for id_ in ids)).encode()))
+    assert read_table(tmp_path / "data").identifiers("id").tolist() == [0, 1, -1, 2, 3, 4, 0]
+
+
+def test_long_parquet_identifiers_with_a_missing_one(tmp_path):
+    parquet.write_table(pa.table({"id": [2**60, None, 2**60 + 1]}), tmp_path / "data")
+    assert read_table(tmp_path / "data").identifiers("id").tolist() == [0, -1, 1]
+
+
+@pytest.mark.parametrize("values", [np.float32([2**25, 1]), np.float64([2**54, 1])])
+def test_identifiers_that_floats_may_have_rounded_are_noted(values):
+    table = read_table(pd.DataFrame({"id": values}))
+    table.identifiers("id")
+    assert "rounded" in table.notes[0]
+
+
+@pytest.mark.parametrize("body", ["1,a\n2,b\n", "1,a\n\n,\n2,b\n  \n3,c\n,\n", ',\n1,"a\nb"\n2,c\n'])
+def test_rows_of_a_file_are_numbered_as_by_pandas(tmp_path, body):
+    (tmp_path / "data").write_text("x,y\n" + body)
+    expected = pd.read_csv(tmp_path / "data").dropna(how="all").index
+    assert read_table(tmp_path / "data").index.tolist() == expected.tolist()

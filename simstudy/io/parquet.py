@@ -1,0 +1,42 @@
+"""Reads a Parquet file."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from simstudy.io.options import ReadOptions
+from simstudy.io.raw_table import RawTable
+
+# With a missing value these would become floats, which round identifiers beyond 2**53.
+EXACT_INTEGERS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+
+
+def read_parquet(path: Path, _options: ReadOptions) -> RawTable:
+    from pyarrow import parquet
+
+    with parquet.ParquetFile(path) as file:
+        stored = file.read()
+    problems = dict(enumerate(map(_problem, stored.columns)))
+    sound = stored.select([position for position, problem in problems.items() if problem is None])
+    table = RawTable.from_frame(sound.to_pandas(types_mapper=EXACT_INTEGERS.get))
+    for position, problem in problems.items():
+        if problem:
+            table.unreadable[len(table.columns)] = problem
+            table.header.append(stored.column_names[position])
+            table.columns.append(pd.Series(np.nan, index=range(stored.num_rows)))
+    return table
+
+
+def _problem(column: pa.ChunkedArray) -> str | None:
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return None
+    try:
+        column.validate(full=True)
+        column.to_pandas()
+    except (pa.ArrowNotImplementedError, KeyError, OverflowError, ValueError) as error:
+        if "UTF8" in str(error):
+            return "Its text has another encoding than UTF-8, which Parquet requires. Export it again as UTF-8."
+        return f"A value of type {column.type} cannot be converted ({error}). Correct it, or store it as a number."
+    return None

@@ -1,0 +1,114 @@
+"""Calls pyreadstat, which gives up on a whole file for one cell that it cannot convert."""
+
+import codecs
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simstudy.base.errors import InputError
+from simstudy.io.text_encoding import wrong_encoding
+
+ANY_BYTES = "iso-8859-1"  # gives each byte a character of its own
+ICONV_SPELLINGS = {"iso8859": "iso-8859", "euc_": "euc-", "mac-roman": "macintosh", "utf-8-sig": "utf-8"}
+FAR_DATE = "It holds a date or time outside the years 1 to 9999. Correct it, or convert the column to a number."
+
+Reader = Callable[..., tuple[pd.DataFrame, Any]]
+
+
+@dataclass
+class Contents:
+    frame: pd.DataFrame
+    metadata: Any
+    problems: dict[str, str]  # by the name of a column that is left empty
+
+
+def read_contents(reader_name: str, path: Path, encoding: str | None) -> Contents:
+    """`reader_name` is a function of pyreadstat, which turns user-defined missing values into NaN."""
+    read = _reader(reader_name, path, encoding)
+    problems: dict[str, str] = {}
+    try:
+        frame, metadata = read()
+    except (OverflowError, ValueError):
+        metadata = read(metadataonly=True)[1]
+        parts = _sound_parts(read, metadata.column_names, encoding, problems)
+        if not parts:
+            raise
+        frame = pd.concat(parts, axis="columns").reindex(columns=metadata.column_names)
+    if _iconv_name(encoding) or metadata.file_encoding:
+        merged = _merged_by_decoding(frame, _reader(reader_name, path, ANY_BYTES))
+        problems |= dict.fromkeys(merged, wrong_encoding("Its text", encoding))
+    return Contents(frame, metadata, problems)
+
+
+def read_catalog(path: Path, encoding: str | None) -> dict[str, dict[Any, str]]:
+    return _reader("read_sas7bcat", path, encoding)()[1].value_labels
+
+
+def _reader(reader_name: str, path: Path, encoding: str | None) -> Reader:
+    import pyreadstat
+
+    function = partial(getattr(pyreadstat, reader_name), str(path))
+    if encoding:
+        function = partial(function, encoding=_iconv_name(encoding))
+
+    def read(**keywords: Any) -> tuple[pd.DataFrame, Any]:
+        try:
+            return function(**keywords)
+        except pyreadstat.ReadstatError as error:
+            if "convert string" in str(error) or "character set" in str(error):
+                raise UnicodeError(str(error)) from error
+            raise
+
+    return read
+
+
+def _iconv_name(encoding: str | None) -> str | None:
+    """pyreadstat knows encodings by the names of the iconv library, not by Python's."""
+    if encoding is None:
+        return None
+    name = codecs.lookup(str(encoding)).name
+    for python_spelling, iconv_spelling in ICONV_SPELLINGS.items():
+        name = name.replace(python_spelling, iconv_spelling)
+    if "a".encode(name) != b"a":
+        raise InputError(
+            f"Stata, SPSS and SAS files are not read with encoding={encoding}. "
+            "Leave it out, or name another encoding, such as utf-8 or cp1252."
+        )
+    return name
+
+
+def _sound_parts(read: Reader, names: list[str], encoding: str | None, problems: dict[str, str]) -> list[pd.DataFrame]:
+    """The columns that can be read, found by halving. The others are entered in `problems`."""
+    try:
+        return [read(usecols=names)[0]]
+    except UnicodeError:
+        problem = wrong_encoding("Its text", encoding)
+    except (OverflowError, ValueError):
+        problem = FAR_DATE
+    if len(names) == 1:
+        problems[names[0]] = problem
+        return []
+    halves = names[: len(names) // 2], names[len(names) // 2 :]
+    return [part for half in halves for part in _sound_parts(read, half, encoding, problems)]
+
+
+def _merged_by_decoding(frame: pd.DataFrame, read_bytes: Reader) -> list[str]:
+    """iconv drops an incomplete last character, so as UTF-8 the cp1252 texts 'Bé' and 'Bè' are both 'B'."""
+    positions = [position for position, (_, values) in enumerate(frame.items()) if _is_text(values)]
+    if not positions:
+        return []
+    try:
+        stored_names = read_bytes(metadataonly=True)[1].column_names
+        stored = read_bytes(usecols=[stored_names[position] for position in positions])[0]
+    except UnicodeError:  # Stata's long strings are not converted by iconv
+        return []
+    decoded = frame.iloc[:, positions]
+    return list(decoded.columns[decoded.nunique().to_numpy() < stored.nunique().to_numpy()])
+
+
+def _is_text(values: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(values) == "string"
