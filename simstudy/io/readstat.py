@@ -15,6 +15,7 @@ from simstudy.io.text_encoding import wrong_encoding
 ANY_BYTES = "iso-8859-1"  # gives each byte a character of its own
 ICONV_SPELLINGS = {"iso8859": "iso-8859", "euc_": "euc-", "mac-roman": "macintosh", "utf-8-sig": "utf-8"}
 FAR_DATE = "It holds a date or time outside the years 1 to 9999. Correct it, or convert the column to a number."
+LONG_STRING = "encoding= does not apply to Stata's long strings (strL). Recast the column to str#, or save it as UTF-8."
 
 Reader = Callable[..., tuple[pd.DataFrame, Any]]
 
@@ -85,8 +86,9 @@ def _sound_parts(read: Reader, names: list[str], encoding: str | None, problems:
     """The columns that can be read, found by halving. The others are entered in `problems`."""
     try:
         return [read(usecols=names)[0]]
-    except UnicodeError:
-        problem = wrong_encoding("Its text", encoding)
+    except UnicodeError as error:
+        bypassed_iconv = encoding is not None and isinstance(error, UnicodeDecodeError)
+        problem = LONG_STRING if bypassed_iconv else wrong_encoding("Its text", encoding)
     except (OverflowError, ValueError):
         problem = FAR_DATE
     if len(names) == 1:

@@ -144,6 +144,12 @@ def test_wrong_encoding_does_not_merge_levels(path):
     assert read_table(path).column("größe").tolist() == ["ä", "ö"]
 
 
+def test_stata_long_string_in_a_code_page(path):
+    pd.DataFrame({"bad": ["ZQrich", "Bern"], "x": [1, 2]}).to_stata(path, version=117, convert_strl=["bad"])
+    replace_bytes(path, b"ZQrich", "Zürich".encode("cp1252"))
+    assert_only_bad_is_refused(read_table(path, ReadOptions(encoding="cp1252")), "strL")
+
+
 def test_wrong_encoding_in_sas7bdat(path):
     path.write_bytes((ROOT / "tests/data/formats/frame.sas7bdat").read_bytes())
     replace_bytes(path, b"None", b"N\xf6ne")
