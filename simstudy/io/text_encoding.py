@@ -48,7 +48,7 @@ def find_encoding(path: Path, declared: str | None) -> Encoding:
     if declared:
         _check_declared(declared, evident, start)
     known = declared or evident
-    if known is None and any(byte < 9 for byte in start):
+    if known is None and _is_binary(start):
         raise InputError(
             "The file is neither text nor a known data format: it holds zero bytes or other control "
             "characters. Save it as CSV, Excel, Parquet, Stata, SPSS or SAS."
@@ -66,6 +66,12 @@ def find_encoding(path: Path, declared: str | None) -> Encoding:
     if bad_line == 1 or _family(encoding) in WIDE:
         raise InputError(wrong_encoding(f"Line {bad_line}", declared))
     return Encoding(encoding, bad_line=bad_line)
+
+
+def _is_binary(start: bytes) -> bool:
+    """A control character here and there below the first line is only a flawed cell."""
+    first_line = start.lstrip().partition(b"\n")[0]
+    return any(byte < 9 for byte in first_line) or 10 * sum(byte < 9 for byte in start) > len(start)
 
 
 def _family(encoding: str) -> str:

@@ -197,6 +197,11 @@ def test_text_with_a_wrong_declared_encoding(path, real, declared):
         read_table(path, ReadOptions(encoding=declared))
 
 
+def test_zero_byte_in_a_cell(path):
+    path.write_bytes(b"x,bad\n1,10\n2,2\x000\n")
+    assert_only_bad_is_refused(read_table(path), "line 3.*not a number")
+
+
 def test_utf8_read_in_a_code_page_is_noted(path):
     path.write_text("größe,y\n1,2\n", encoding="utf-8")
     assert "looks like UTF-8" in read_table(path, ReadOptions(encoding="cp1252")).notes[0]
