@@ -43,6 +43,7 @@ class ColumnReader:
         if values.dtype.kind in "mM" and not as_factor:
             raise self._date_error(int(values.notna().argmax()), cell_text(values[values.notna().argmax()]))
         cells = DistinctCells.of(values)
+        cells.refuse_control_characters(self.name)
         return self._declared_factor(cells) if as_factor else self._inferred(cells)
 
     def _inferred(self, cells: DistinctCells) -> pd.Series:

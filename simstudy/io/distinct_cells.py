@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simstudy.base.errors import InputError
 from simstudy.io.cells import MISSING, TEXT, cell_text, is_stored_number
 from simstudy.io.numerals import matches
 
@@ -27,6 +28,12 @@ class DistinctCells:
             texts = pd.Series([text for text, _ in distinct], dtype=TEXT)
             stored = pd.Series([float(text) if text and number else np.nan for text, number in distinct])
         return cls(codes, texts.mask(texts.isin(MISSING)), stored)
+
+    def refuse_control_characters(self, name: str) -> None:
+        """They do not show, so they would make a second level that looks like the first."""
+        flawed = matches(self.texts, r".*[\x00-\x08].*")
+        if flawed.any():
+            raise InputError(f"Column '{name}' has a control character in {self.first(flawed)[1]!r}. Correct the cell.")
 
     def share(self, selected: pd.Series) -> float:
         """The share of the filled rows that hold one of the selected cells."""

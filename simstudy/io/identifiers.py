@@ -30,6 +30,7 @@ def group_codes(values: pd.Series, name: str, note: Callable[[str], None]) -> np
         groups = pd.Series(level_groups[values.cat.codes], dtype="Int64")
         return pd.factorize(groups.mask(groups < 0))[0]
     cells = DistinctCells.of(values)
+    cells.refuse_control_characters(name)
     errors = cells.texts.isin(SPREADSHEET_ERRORS)
     if errors.any():
         raise InputError(

@@ -198,8 +198,10 @@ def test_text_with_a_wrong_declared_encoding(path, real, declared):
 
 
 def test_zero_byte_in_a_cell(path):
-    path.write_bytes(b"x,bad\n1,10\n2,2\x000\n")
-    assert_only_bad_is_refused(read_table(path), "line 3.*not a number")
+    path.write_bytes(b"x,bad\n1,never\n2,never\0\n")
+    assert_only_bad_is_refused(read_table(path), "control character in 'never")
+    with pytest.raises(InputError, match="control character"):
+        read_table(path).identifiers("bad")
 
 
 def test_utf8_read_in_a_code_page_is_noted(path):
