@@ -110,6 +110,7 @@ def test_each_replicate_is_measured_against_its_own_truth():
     same = ["signed_bias", "median_bias", "esd", "rmse", "re", "cp", "cp_bias_eliminated", "cp_all", "esd_mcse"]
     pd.testing.assert_frame_equal(varying[same], fixed[same])
     assert varying["truth"].tolist() == pytest.approx([truths.mean()] * 4)
+    assert varying["truth_varies"].all()
     assert varying["bias"].isna().all()  # their mean cannot be told from 0
     pd.testing.assert_frame_equal(
         summarize_rows(general_rows(truth=truths).drop(columns="series"))[same[:1]], fixed[same[:1]]

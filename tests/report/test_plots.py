@@ -54,6 +54,11 @@ def test_plots_of_measures_draw_the_summarys_numbers():
     assert (slow.get_title(), slow.lines[0].get_xydata().tolist()) == ("rate=slow", [[1, exact[2]], [2, exact[0]]])
 
 
+def test_the_monte_carlo_interval_of_a_share_ends_at_one():
+    axis = simstudy.plot(general_rows(M=30, truth=5), measures="power").axes[0]
+    assert axis.lines[1].get_xdata() == pytest.approx([1 - 1.96 * (2 * 32 / 34**3) ** 0.5, 1], abs=1e-4)
+
+
 def test_a_listed_design_is_swept_in_one_panel():
     rows = general_rows(M=20, cases=[{"shape": 1, "rate": 5}, {"shape": 2, "rate": 7}])
     assert len(simstudy.plot(rows, kind="sweep", x="rate", measures="cp").axes) == 1

@@ -54,6 +54,11 @@ def test_columns_that_no_method_fills_are_left_out():
     assert "cannot give mse" in notes(unknown)
 
 
+def test_a_column_that_differs_between_methods_is_no_factor():
+    rows = general_rows()
+    assert as_text(only(rows.assign(knots=rows["method"].str.len()))) == as_text(only(rows))
+
+
 def test_a_truth_that_differs_between_cases_gets_a_column():
     rows = general_rows()
     table = only(rows.assign(truth=-rows["process.shape"]))

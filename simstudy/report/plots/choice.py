@@ -26,16 +26,13 @@ def chosen_plot(kind: Any, measures: Any, x: str | None, reference: str | None) 
         raise InputError(f"kind={kind} shows the replicates themselves. Leave out measures= and reference=.")
     if x is not None and kind != "sweep":
         raise InputError("x= names the horizontal axis of kind=sweep. Choose that kind, or leave x= out.")
-    comparisons = [name for name in names if name in COMPARISONS]
-    if comparisons and reference is None:
-        raise InputError(f"{comparisons[0]} compares each method with another. Name that one with reference=.")
-    if reference is not None and names and not comparisons:
+    if reference is not None and names and not set(names) & set(COMPARISONS):
         raise InputError(f"reference= applies to these measures: {', '.join(COMPARISONS)}. Choose one.")
     if reference is not None and not names:
         names = ["bias_difference", "relative_precision"]
 
     def draw(rows: pd.DataFrame) -> Figure:
-        view = View.of(build_summary(rows, [name for name in names if name in MEASURES], reference))
+        view = View.of(build_summary(rows, names, reference))
         return _of_replicates(kind, view) if kind in ("zip", "estimates") else _of_measures(kind, view, names, x)
 
     return draw

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.report.naming import value_text
-from simstudy.report.plots.view import View
-from simstudy.report.style import COLOURS, GUIDE, Z_95, grid, legend_below, look, styled
+from simstudy.report.plots.view import View, monte_carlo_interval
+from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, look, styled
 
 MOST_TICKS = 6
 MOST_LEVELS_NAMED = 12
@@ -26,10 +26,10 @@ def lollipop_plot(view: View, measures: Sequence[str]) -> Figure:
     for line, panel in zip(axes, panels, strict=True):
         rows, positions = panel.series, -np.arange(len(panel.series))
         for axis, measure in zip(line, measures, strict=True):
-            start, reach = np.nan_to_num(panel.ideal(measure)), Z_95 * rows[f"{measure}_mcse"]
+            start = np.nan_to_num(panel.ideal(measure))
             axis.hlines(positions, start, rows[measure], color=COLOURS[0], linewidth=1)
             axis.plot(rows[measure], positions, linestyle="none", **look(0))
-            axis.plot([rows[measure] - reach, rows[measure] + reach], [positions] * 2, "k|", markersize=5)
+            axis.plot(monte_carlo_interval(rows, measure), [positions] * 2, "k|", markersize=5)
             for value in np.unique(start):
                 axis.axvline(value, **GUIDE)
         line[0].set_yticks(positions, rows["label"])
@@ -89,7 +89,7 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str) -> Figure:
     for stack, panel in zip(axes.T, panels, strict=True):
         for axis, measure in zip(stack, measures, strict=True):
             for label, rows in panel.series.loc[x[panel.series.index].sort_values().index].groupby("label"):
-                reach = Z_95 * rows[f"{measure}_mcse"]
+                reach = np.abs(monte_carlo_interval(rows, measure) - rows[measure].to_numpy())
                 axis.errorbar(x[rows.index], rows[measure], reach, label=label, linewidth=1, **styles[label])
             for value in panel.guides(measure):
                 axis.axhline(value, **GUIDE)
@@ -99,7 +99,12 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str) -> Figure:
             stack[-1].set_xticks(np.sort(x.unique()), names)
     for axis, measure in zip(axes[:, 0], measures, strict=True):
         axis.set_ylabel(view.axis_label(measure))
-    legend_below(figure, list(axes.flat), columns=max(3, len(panels)), order=view.labels)
+    legend_below(
+        figure,
+        list(axes.flat),
+        columns=4 if len(panels) > 2 or max(map(len, view.labels)) < 12 else 2,
+        order=view.labels,
+    )
     return figure
 
 

@@ -13,7 +13,12 @@ from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, styled
 
 ZIP_COLUMNS = 5
 ESTIMATE_COLUMNS = 3
+MOST_DRAWN_AS_VECTORS = 20_000  # replicates in a figure; more make a PDF slow to open
 SHARED_WITHIN = 3  # a scenario's panels share their limits unless that shrinks one by more than this
+
+
+def _is_crowded(view: View) -> bool:
+    return bool(view.series["n"].sum() > MOST_DRAWN_AS_VECTORS)
 
 
 def _zip_places(view: View, columns: int) -> Iterator[tuple[int, int, Any]]:
@@ -47,6 +52,7 @@ def zip_plot(view: View) -> Figure:
             continue
         origin = r.truth[known] if as_errors else 0
         limits[axis] = (series["scenario"], _zip(axis, r.lower[known], r.upper[known], r.truth[known], origin))
+        axis.collections[0].set_rasterized(_is_crowded(view))
         axis.axhline(100 * series["level"], **GUIDE | {"zorder": 3})
     for axis, (scenario, own) in limits.items():
         alike = np.array([others for where, others in limits.values() if where == scenario])
@@ -76,8 +82,8 @@ def _zip(axis: Any, lower: Array, upper: Array, truth: Array, origin: Array | in
     beyond = 2 * SHARED_WITHIN * max(reach, reaches.max())  # stands in for an infinite end
     lower, upper = np.clip(ends, centre - beyond, centre + beyond)
     centile = 100 * (np.arange(len(order)) + 0.5) / len(order)
-    colours, width = np.where(misses, COLOURS[1], COLOURS[0]), np.clip(60 / len(order), 0.4, 3)
-    axis.hlines(centile, lower, upper, colours, linewidth=width, rasterized=True)
+    colours, width = np.where(misses, COLOURS[1], COLOURS[0]), np.clip(100 / len(order), 0.4, 3)
+    axis.hlines(centile, lower, upper, colours, linewidth=width)
     axis.axvline(centre, color="black", linewidth=0.8)
     return centre - reach, centre + reach
 
@@ -86,8 +92,8 @@ def _zip(axis: Any, lower: Array, upper: Array, truth: Array, origin: Array | in
 def estimates_plot(view: View) -> Figure:
     """Each method's estimates as points, with their quartiles, their mean and the truth."""
     factors, panels = view.factors, view.split(["scenario"])
-    columns = min(ESTIMATE_COLUMNS, len(panels))
-    lines = -(-len(panels) // columns)
+    lines = -(-len(panels) // ESTIMATE_COLUMNS)
+    columns = -(-len(panels) // lines)
     size = (max(3.2 * columns + 0.8, 5.5), lines * (0.75 + 0.35 * len(view.labels)) + 0.6)
     figure, axes = grid(lines, columns, size, sharey=True)
     as_errors, jitter = view.series["truth_varies"].any(), np.random.default_rng(0)
@@ -99,7 +105,7 @@ def estimates_plot(view: View) -> Figure:
                 continue
             heights = y + jitter.uniform(-0.3, 0.3, len(values))
             opacity = np.clip(15 / np.sqrt(len(values)), 0.1, 0.8)
-            axis.plot(values, heights, ".", color=COLOURS[5], markersize=2.5, alpha=opacity, rasterized=True)
+            axis.plot(values, heights, ".", color=COLOURS[5], ms=2.5, alpha=opacity, rasterized=_is_crowded(view))
             axis.plot(np.quantile(values, [0.25, 0.75]), [y, y], color="black", linewidth=1.5, label="Middle half")
             axis.plot(values.mean(), y, "o", color=COLOURS[1], markersize=4.5, label="Mean")
             if not np.isnan(truth := 0 if as_errors else r.truth[0]):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.report.naming import scenario_text, setting_name, varied_settings
+from simstudy.report.style import Z_95
 from simstudy.study.measures import COMPARISONS, MEASURES, Summary, columns
 from simstudy.study.measures.replicates import Replicates
 
@@ -38,7 +39,15 @@ AXIS_LABELS = {
 }
 DEFAULT_MEASURES = ("signed_bias", "esd", "cp")
 COVERAGES = ("cp", "cp_bias_eliminated", "cp_all")
+SHARES = (*COVERAGES, "power", "rejection")
 BEST_AT_ZERO = ("signed_bias", "median_bias", "model_se_error", *COMPARISONS)
+
+
+def monte_carlo_interval(series: pd.DataFrame, measure: str) -> Array:
+    """Its lower ends and its upper ends, at 95%."""
+    value, reach = series[measure].to_numpy(), Z_95 * series[f"{measure}_mcse"].to_numpy()
+    ends = np.stack([value - reach, value + reach])
+    return ends.clip(0, 1) if measure in SHARES else ends
 
 
 @dataclass(frozen=True)

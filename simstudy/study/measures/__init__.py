@@ -2,8 +2,8 @@
 
 from simstudy.study.measures.columns import NUMBERS
 from simstudy.study.measures.paired import COMPARISONS
-from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES, chosen_measures
-from simstudy.study.measures.summary import Summary, build_summary, summarize_rows
+from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
+from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, summarize_rows
 
 __all__ = [
     "COMPARISONS",

@@ -97,8 +97,8 @@ def distinguishing(series: pd.DataFrame, settings: list[str], within: list[str] 
     others = {"estimand", "method", "scale", "series", "case", *OF_THE_TARGET}
     if is_causal(series).any():
         others |= {"correct", "estimator"}
-    return [
-        name
-        for name in settings
-        if name not in others and not str(name).startswith("method.") and varies_within(series[name], groups)
-    ]
+    names = [name for name in settings if name not in others and not str(name).startswith("method.")]
+    if "case" in series:
+        cases = codes(series["case"])
+        names = [name for name in names if not varies_within(series[name], cases)]
+    return [name for name in names if varies_within(series[name], groups)]

@@ -4,11 +4,10 @@ The first six are the paper's. Most others follow Morris, White and Crowther (20
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.study.measures.monte_carlo import (
     Measured,
@@ -117,10 +116,3 @@ MEASURES = {
 }
 PAPER_MEASURES = ("bias", "rmse", "se", "esd", "re", "cp")
 GENERAL_MEASURES = ("signed_bias", "esd", "model_se", "rmse", "cp")
-
-
-def chosen_measures(value: Any) -> list[str]:
-    if value is None or (isinstance(value, list | tuple) and not value):
-        return []
-    names = values.choices("measure", value, [*MEASURES, "all"])
-    return list(MEASURES) if "all" in names else names

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
 from simstudy.study.measures import columns, paired
@@ -42,12 +43,22 @@ class Summary:
     series_of_row: Array
 
 
+def chosen_measures(value: Any) -> list[str]:
+    if value is None:
+        return []
+    names = values.choices("measure", value, [*MEASURES, *COMPARISONS, "all"])
+    return list(MEASURES) if "all" in names else names
+
+
 def summarize_rows(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> pd.DataFrame:
     """What tells the series apart, the measures, their Monte Carlo SEs, counts, then the other settings."""
     return build_summary(rows, measures, reference).tidy
 
 
 def build_summary(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
+    if reference is None and (comparisons := [name for name in measures if name in COMPARISONS]):
+        raise InputError(f"{comparisons[0]} compares each method with another. Name that one with reference=.")
+    measures = [name for name in measures if name not in COMPARISONS]  # a reference brings them all
     rows, series_of_row = _series_of(rows)
     diagnostics = columns.diagnostics(rows, series_of_row)
     first = rows.iloc[columns.first_rows(series_of_row)].reset_index(drop=True)
@@ -130,7 +141,7 @@ def _measure(
         found |= {"n": r.used, "n_failed": ~r.ok, "n_excluded": r.ok & ~r.used, "n_warned": warned[positions]}
         found |= {name: found[name].sum(axis=1) for name in (*COUNTS, "n_warned")}
         found |= {total: count(np.where(r.used, getattr(r, name), np.nan)) for name, total in RESULTS.items()}
-        found |= {f"{name}_mean": average(values[positions]) for name, values in returned.items()}
+        found |= {f"{name}_mean": average(column[positions]) for name, column in returned.items()}
         return found | _truth(r, truth[positions], ratio[positions[:, 0]])
 
     return _gathered((members, of_block(positions)) for members, positions in blocks(series))

@@ -41,5 +41,6 @@ def tidy_columns(series: pd.DataFrame, settings: list[str], asked: list[str], di
         *(["n_paired", "reference"] if compared else []),
         *(f"{name}_mean" for name in diagnostics),
         *(name for name in settings if not idle.get(name)),
+        *(["truth_varies"] if series["truth_varies"].any() else []),
     ]
     return list(dict.fromkeys(ordered))
