@@ -86,7 +86,9 @@ def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> pd.D
         wanted, text = [*found.values(), *keys.factors(file.names)], [found.get("method")]
     else:
         raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(file.names)}.")
-    table = pd.DataFrame({name: _plain(file.column(name, as_factor=name in text)) for name in wanted})
+    numeric = [name for key, name in found.items() if key not in ("method", "replicate")]
+    read = {name: file.column(name, as_factor=name in text, as_number=name in numeric) for name in wanted}
+    table = pd.DataFrame({name: _plain(column) for name, column in read.items()})
     for note in file.notes:
         messages.note(note)
     return table

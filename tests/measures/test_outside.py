@@ -95,6 +95,11 @@ def test_wald_intervals_follow_level_and_df(df, quantile):
     assert summary["width"].tolist() == pytest.approx([quantile] * 4)
 
 
+def test_scenarios_come_in_the_order_of_their_factors():
+    summary = simstudy.summarize(TABLE[::-1], **KEYS)
+    assert (summary["shape"].tolist(), summary["method"].tolist()) == ([1, 1, 1.5, 1.5], ["shifted", "exact"] * 2)
+
+
 def test_p_values_alone_give_a_rejection_rate():
     summary = simstudy.summarize(pd.DataFrame({"p": [0.01, 0.2, np.nan, 0.6, 0.9]}), p_value="p").iloc[0]
     assert summary[["rejection", "n", "n_failed"]].tolist() == [0.25, 4, 1]

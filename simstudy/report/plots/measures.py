@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from simstudy.report.naming import value_text
 from simstudy.report.plots.view import View, monte_carlo_interval
 from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, look, styled
+from simstudy.study.measures import columns
 
 MOST_TICKS = 6
 MOST_LEVELS_NAMED = 12
@@ -41,8 +42,7 @@ def lollipop_plot(view: View, measures: Sequence[str]) -> Figure:
 
 
 def _levels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Each row's level, and the levels' names: numbers in order, anything else as it comes."""
-    codes, levels = pd.factorize(column, sort=pd.api.types.is_numeric_dtype(column), use_na_sentinel=False)
+    codes, levels = columns.levels(column)
     return codes, [value_text(level) for level in levels]
 
 

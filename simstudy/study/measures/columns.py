@@ -63,6 +63,13 @@ def codes(column: pd.Series) -> Array:
         return pd.factorize(column.map(repr))[0]
 
 
+def levels(column: pd.Series) -> tuple[Array, pd.Index]:
+    """Each row's level, and the levels: numbers and categories in their order, anything else as it comes."""
+    ordered = pd.api.types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype)
+    positions, distinct = pd.factorize(column, sort=ordered, use_na_sentinel=False)
+    return positions, distinct
+
+
 def group_codes(rows: pd.DataFrame, names: list[str]) -> Array:
     """Numbers the distinct combinations of these columns in order of appearance."""
     combined = np.zeros(len(rows), int)

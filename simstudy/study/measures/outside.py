@@ -116,7 +116,8 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys) -> pd.DataFrame:
         rows = rows.assign(**{name: table[name].array for name in carried})
         rows["status"] = rows["status"].astype(str).where(lambda status: status != "ok", statuses)
     _refuse_impossible(rows[rows["status"] == "ok"], found)
-    return _with_intervals(rows).sort_values("case", kind="stable", ignore_index=True)
+    slowest_last = [columns.levels(rows[name])[0] for name in ("method", *reversed(factors))]
+    return _with_intervals(rows).take(np.lexsort(slowest_last))
 
 
 def _numeric(table: pd.DataFrame, key: str, name: Any) -> Array:
