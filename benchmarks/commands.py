@@ -4,7 +4,7 @@ import tempfile
 from statistics import median
 
 from benchmarks.measure import Usage, line, python
-from benchmarks.replicate import seconds_per_replicate, task
+from benchmarks.replicate import Replicates
 
 
 def simstudy(command: str, *keys: str) -> Usage:
@@ -23,8 +23,8 @@ def scaling() -> None:
     long = simstudy("run", "M=20000", "n_jobs=2")
     line("M=20,000 against M=2000", f"{long.seconds / two.seconds:.1f} times the time")
     line("memory of a worker, M=2000 and M=20,000", f"{two.worker_mb:.0f} MB and {long.worker_mb:.0f} MB")
-    small, large = task(25), task(3, N=10_000)
-    seconds_per_replicate(small)
-    ratio = median(seconds_per_replicate(large) / seconds_per_replicate(small) for _ in range(5))
+    small, large = Replicates(25), Replicates(3, N=10_000)
+    small.answers()
+    ratio = median(large.seconds_each() / small.seconds_each() for _ in range(5))
     line("N=10,000 against N=1000, CPU time", f"{ratio:.1f} times")
     line("memory of a worker, N=100,000", f"{simstudy('run', 'N=100000', 'M=4', 'n_jobs=2').worker_mb:.0f} MB")

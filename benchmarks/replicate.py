@@ -10,13 +10,16 @@ import numpy as np
 from benchmarks import statsmodels_loop
 from benchmarks.measure import cpu_seconds, line
 from simstudy.base.streams import stream
-from simstudy.causal.problem import Arms
+from simstudy.causal.arms import Arms
+from simstudy.causal.matrices import model_matrix
+from simstudy.causal.simulation.sampler import CORRECT
 from simstudy.fitting.draws import bootstrap_counts
-from simstudy.study import tasks
-from simstudy.study.config import configure
-from simstudy.study.designs import design_matrix
-from simstudy.study.plan import CORRECT
-from simstudy.study.replicate import draw_sample
+from simstudy.paper.study import paper_setup
+from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.protocol import Answer
+from simstudy.study.execute.computer import Computer
+from simstudy.study.execute.tasks import Task
+from simstudy.study.spec.configure import configure
 
 ROUNDS = 3
 BATCH = 25
@@ -27,29 +30,38 @@ STAGES = {  # functions whose cumulative times do not overlap
     "wild bootstraps": ["perturbations", "from_shifts"],
     "TMLE": ["_targeted"],
     "sandwiches, with the fits to the sample": ["sandwich", "sandwich_published"],
-    "data and designs": ["draw_sample", "prepare"],
+    "data and designs": ["draw_sample", "_problems"],
 }
 
 
-def task(replicates: int, **keys: object) -> tasks.Task:
-    return tasks.Task({case: case.series for case in configure({"model": 2, **keys}).cases}, range(replicates))
+class Replicates:
+    """Some replicates of Model 2, computed in this process."""
 
+    def __init__(self, count: int, **keys: object) -> None:
+        self.cases = configure({"model": 2, **keys}).cases
+        work = tuple((index, tuple(range(len(case.series)))) for index, case in enumerate(self.cases))
+        self._computer, self._task = Computer(self.cases), Task(work, range(count))
 
-def seconds_per_replicate(work: tasks.Task) -> float:
-    return cpu_seconds(lambda: tasks.compute(work))[0] / len(work.replicates)
+    def answers(self, replicates: range | None = None) -> list[Answer]:
+        """Of the first case."""
+        finished = self._computer.compute(self._task._replace(replicates=replicates or self._task.replicates))
+        return [Answer(*fields) for fields in finished.rows[0][1]]
+
+    def seconds_each(self) -> float:
+        return cpu_seconds(self.answers)[0] / len(self._task.replicates)
 
 
 def main() -> None:
-    one, both = task(BATCH, effect="het"), task(BATCH, effect="const,het")
-    tasks.compute(both)  # compiles
+    one, both = Replicates(BATCH, effect="het"), Replicates(BATCH, effect="const,het")
+    both.answers()  # compiles
     ours, with_both, loops, differences = [], [], {False: [], True: []}, []
     for replicate in range(ROUNDS):  # interleaved, so that a busy machine slows every side alike
         for share, times in loops.items():
             seconds, difference = _loop(one, replicate, share)
             times.append(seconds)
             differences.append(difference)
-            ours += [seconds_per_replicate(one) for _ in range(2)]
-            with_both += [seconds_per_replicate(both) for _ in range(2)]
+            ours += [one.seconds_each() for _ in range(2)]
+            with_both += [both.seconds_each() for _ in range(2)]
     if not max(differences) < 1e-6:
         raise SystemExit(f"The bootstrap SEs differ from statsmodels' by {max(differences):.1e}.")
 
@@ -65,13 +77,16 @@ def main() -> None:
     _print_stages(one)
 
 
-def _loop(work: tasks.Task, replicate: int, share: bool) -> tuple[float, float]:
+def _loop(work: Replicates, replicate: int, share: bool) -> tuple[float, float]:
     """The loop's CPU time, and how far its standard errors are from simstudy's."""
-    (case,) = work.work
-    settings, data = case.settings, draw_sample(case, replicate)
+    (case,) = work.cases
+    settings, data = case.settings, draw_sample(paper_setup(model=2), replicate).data
     order = Arms(data["Z"]).order
     v, w = (
-        {which: design_matrix(formula, data)[order] for which, formula in settings["working"][model].items()}
+        {
+            which: model_matrix(formula, data, len(order)).raw[order]
+            for which, formula in settings["working"][model].items()
+        }
         for model in ("propensity", "outcome")
     )
     rng = stream(settings["seed"], settings["model"], replicate, "bootstrap")
@@ -79,8 +94,8 @@ def _loop(work: tasks.Task, replicate: int, share: bool) -> tuple[float, float]:
     specifications = [(v[propensity], w[outcome]) for propensity, outcome in CORRECT.values()]
     z, y = data["Z"][order].astype(float), data["Y"][order]
     seconds, draws = cpu_seconds(lambda: statsmodels_loop.bootstrap(specifications, z, y, counts, share))
-    rows = tasks.compute(tasks.Task(work.work, range(replicate, replicate + 1)))[case].to_pandas()
-    ours = rows.loc[rows["method"] == "bootstrap", "se"].to_numpy()
+    answers = zip(case.series, work.answers(range(replicate, replicate + 1)), strict=True)
+    ours = np.array([answer.se for series, answer in answers if series.method == "bootstrap"])
     return seconds, float(np.abs(ours / draws.std(axis=0, ddof=1).ravel() - 1).max())
 
 
@@ -89,11 +104,11 @@ def _gigaflops() -> float:
     return 2 / min(cpu_seconds(lambda: matrix @ matrix)[0] for _ in range(5))
 
 
-def _print_stages(work: tasks.Task) -> None:
+def _print_stages(work: Replicates) -> None:
     profile = cProfile.Profile()
-    profile.runcall(tasks.compute, work)
+    profile.runcall(work.answers)
     timed = pstats.Stats(profile).get_stats_profile().func_profiles
-    total = timed["compute"].cumtime
+    total = timed["answers"].cumtime
     shares = {
         stage: sum((-1 if name[0] == "-" else 1) * timed[name.lstrip("-")].cumtime for name in names) / total
         for stage, names in STAGES.items()

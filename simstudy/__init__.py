@@ -1,4 +1,4 @@
-"""Monte Carlo studies of causal estimators, and the same estimators for your own data.
+"""Monte Carlo studies of anything, and doubly robust treatment effects from your own data.
 
 The names in `__all__` are the public interface; the modules under them may change.
 """
@@ -9,23 +9,29 @@ from typing import TYPE_CHECKING, Any
 from simstudy.base.errors import InputError
 
 if TYPE_CHECKING:
-    from simstudy.analysis.estimation import estimate
+    from simstudy.analysis.result import Result
+    from simstudy.api.analyses import estimate
+    from simstudy.api.studies import load, replay, run
     from simstudy.api.summaries import plot, summarize
-    from simstudy.study.api import load, run
+    from simstudy.study.execute.replay import Replay
 
-__all__ = ["InputError", "estimate", "load", "plot", "run", "summarize"]
+__version__ = "0.2.0"
+__all__ = ["InputError", "Replay", "Result", "__version__", "estimate", "load", "plot", "replay", "run", "summarize"]
+
+# Imported on first use, so that `simstudy --help` does not wait for NumPy and pandas.
+_MODULES = {
+    "Replay": "study.execute.replay",
+    "Result": "analysis.result",
+    "estimate": "api.analyses",
+    **dict.fromkeys(("load", "replay", "run"), "api.studies"),
+    **dict.fromkeys(("plot", "summarize"), "api.summaries"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `simstudy --help` does not wait for NumPy and pandas.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'simstudy' has no attribute '{name}'")
-    module = {
-        "estimate": "simstudy.analysis.estimation",
-        "summarize": "simstudy.api.summaries",
-        "plot": "simstudy.api.summaries",
-    }.get(name, "simstudy.study.api")
-    return getattr(importlib.import_module(module), name)
+    return getattr(importlib.import_module(f"simstudy.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -23,8 +23,9 @@ class Output(NamedTuple):
 
 
 @pytest.fixture(autouse=True)
-def isolated(tmp_path, monkeypatch):
-    """Every test runs in an empty folder, on an 80-column terminal, with an empty download cache."""
+def isolated(tmp_path, tmp_path_factory, monkeypatch):
+    """Every test runs in an empty folder, on an 80-column terminal, with an empty download cache and its own key."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("SIMSTUDY_CACHE", str(tmp_path / "cache"))

@@ -12,14 +12,18 @@ import pytest
 
 import simstudy
 from simstudy.base.streams import stream
-from simstudy.causal.fits import Fits
-from simstudy.causal.problem import ESTIMATORS, Arms, Outcome, Problem
-from simstudy.fitting.design import Design
-from simstudy.inference.inference import Context
-from simstudy.study.designs import design_matrix
+from simstudy.causal.arms import Arms
+from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.matrices import model_matrix
+from simstudy.causal.options import Options
+from simstudy.causal.sample import Sample, Units
+from simstudy.causal.specify import Working, specify
+from simstudy.inference.context import Context
 
 ROOT = Path(__file__).parents[1]
-REFERENCE = ROOT / "tests" / "data" / "reference"
+DATA = ROOT / "tests" / "data"
+REFERENCE = DATA / "reference"
 RIGHT_PS = "X1 + X2 + X3 + X4 + X5 + X6 + X7"
 WRONG_PS = "X1 + X2 + X3 + X4"
 SMALL = {"model": 2, "N": 120, "R": 20, "n_jobs": 1}  # a study that takes milliseconds a replicate
@@ -40,14 +44,15 @@ def arrays(frame, *formulas):
     """The arms, then y and each formula's design in their row order."""
     arms = Arms(frame["Z"].to_numpy())
     data = {name: column.to_numpy()[arms.order] for name, column in frame.items()}
-    return arms, data["Y"], *(design_matrix(formula, data) for formula in formulas)
+    return arms, data["Y"], *(model_matrix(formula, data, arms.n).raw for formula in formulas)
 
 
-def context_for(frame, estimands=("ATT",), estimator="dr", ps=RIGHT_PS, outcome=RIGHT_PS + " + X1:X3", R=200):
-    arms, y, v, w = arrays(frame, ps, outcome)
-    shared = Outcome(y.astype(float), binary=set(y) <= {0, 1}), Design.standardized(v), Design.standardized(w), None
-    problems = tuple(Problem(estimand, ESTIMATORS[estimator], *shared) for estimand in estimands)
-    return Context(Fits(arms), problems, R, 0.95, functools.partial(stream, 1))
+def context_for(frame, estimands=("ATT",), estimator="dr", ps=RIGHT_PS, outcome=RIGHT_PS + " + X1:X3", R=200, **keys):
+    columns, options = {name: column.to_numpy() for name, column in frame.items()}, Options(**keys)
+    units = Units(columns["Z"], columns, options, functools.partial(stream, 1))
+    sample, working = Sample(units, columns["Y"], columns, ["Z"], columns, options), Working(ps, outcome, {})
+    problems = tuple(specify(sample, working, ESTIMANDS[name], ESTIMATORS[estimator]) for name in estimands)
+    return Context(units.fits, units.sampling, problems, R, 0.95, units.stream)
 
 
 def multinomial_counts(n, resamples, seed=0):

@@ -28,7 +28,7 @@ def test_an_installed_copy_runs_from_any_folder(source, tmp_path):
     shutil.copytree(ROOT / "examples" / "statsmodels_method", "elsewhere/mine")
     installed = {"cwd": "elsewhere", "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
 
-    where = [sys.executable, "-c", "from simstudy.study.compose import CONF; print(CONF)"]
+    where = [sys.executable, "-c", "from simstudy.study.spec.conf import CONF; print(CONF)"]
     assert subprocess.check_output(where, text=True, **installed).strip() == str(tmp_path / "site/simstudy/conf")
     assert "Std.Boot" in command("run", "model=2", "effect=het", "M=2", "R=10", **installed).stdout
     assert "ols" in command("run", "study=mine", "M=26", "N=100", "n_jobs=2", **installed).stdout

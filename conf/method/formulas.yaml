@@ -1,6 +1,8 @@
 # Keys between underscores describe a method; the others are passed to it.
 sandwich:
   _target_: simstudy.variance.sandwich.sandwich
+sandwich_adjusted:
+  _target_: simstudy.variance.adjusted.sandwich_adjusted
 wild_rademacher:
   _target_: simstudy.variance.wild.wild
   multiplier: rademacher
@@ -31,6 +33,5 @@ jackknife:
   groups: 1000
 tmle:
   _target_: simstudy.variance.influence_curve.tmle
-  _estimator_: tmle
   _estimands_: [ATT, ATC]
   folds: ${tmle_folds}

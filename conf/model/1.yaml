@@ -1,4 +1,3 @@
-# @package _global_
 # One in five is treated.
 model: "1"
 process:

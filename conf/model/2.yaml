@@ -1,4 +1,3 @@
-# @package _global_
 # About half are treated, with good overlap.
 model: "2"
 process:

@@ -1,4 +1,3 @@
-# @package _global_
 # Four in five are treated.
 model: "3"
 process:

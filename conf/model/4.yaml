@@ -1,4 +1,3 @@
-# @package _global_
 # Poor overlap and extreme weights.
 model: "4"
 process:

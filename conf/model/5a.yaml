@@ -1,4 +1,3 @@
-# @package _global_
 # Model 1 in a small sample.
 model: "5a"
 N: 100

@@ -1,4 +1,3 @@
-# @package _global_
 # Model 1 in a very small sample.
 model: "5b"
 N: 50

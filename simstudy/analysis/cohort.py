@@ -1,23 +1,22 @@
 """The rows and columns that an analysis uses: a 0/1 treatment, a numeric outcome, and complete covariates."""
 
+import ast
 import re
-import shlex
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from simstudy.analysis.coding import is_factor, numeric_outcome, treatment_levels
 from simstudy.analysis.settings import Settings
-from simstudy.base import values
+from simstudy.base import formulas
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
-from simstudy.base.formulas import formula_variables
+from simstudy.causal.arms import ARMS
 from simstudy.io import SourceTable
 
-ARMS = ("control", "treated")
-NO_AND_YES = (("0", "1"), ("false", "true"), ("no", "yes"))
 MAX_LEVELS = 500
-LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +29,11 @@ class Cohort:
     columns: dict[str, pd.Series]  # the covariates, by their names in the file
     factors: set[str]  # those that are factors, by their type or in a formula
     real_names: dict[str, str]  # from the names as the user spelt them
+    for_options: dict[str, Array]  # clusters, survey weights and the like, by the names given
+    index: pd.Index  # of all the input's rows
+    complete: Array  # which of those are in the cohort
+    where: Callable[[int], str]  # a row of the cohort, as the user would find it
     notes: list[str]
-
-
-def listing(items: "pd.Index | list[str]") -> str:
-    more = f" and {len(items) - LISTED} more" if len(items) > LISTED else ""
-    return ", ".join(map(str, items[:LISTED])) + more
 
 
 def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
@@ -44,22 +42,28 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
         raise InputError(f"'{treatment}' is both the treatment and the outcome. Name two different columns.")
     real_names = _covariate_names(table, settings, treatment, outcome)
     declared = {table.find(name) for name in settings.factors}
+    in_arithmetic = {real_names[name] for name in _used_as_numbers(settings)} - declared
     columns = {
-        name: table.column(name, as_factor=name in declared) for name in real_names.values() if name != treatment
+        name: table.column(name, as_factor=name in declared, as_number=name in in_arithmetic)
+        for name in real_names.values()
+        if name != treatment
     }
+    for_options = _option_columns(table, settings, treatment, outcome)
 
     notes: list[str] = []
     labels = table.column(treatment, as_factor=True)
-    levels = _treatment_levels(treatment, labels, settings.treated)
-    y = _numeric_outcome(outcome, table.column(outcome), notes)
-    complete = _complete_rows({treatment: labels, outcome: y, **columns}, labels, levels, settings, notes)
-    z = (labels == levels[1]).to_numpy()[complete]
+    levels = treatment_levels(treatment, labels, settings.treated, table.value_labels(treatment))
+    y = numeric_outcome(table, outcome, notes)
+    # A missing survey weight is refused later, by row: dropping it would change the population.
+    needed = {name: column for name, column in for_options.items() if name != settings.options.survey_weights}
+    complete = _complete_rows({treatment: labels, outcome: y, **columns, **needed}, labels, levels, settings, notes)
+    z, y_used = (labels == levels[1]).to_numpy()[complete], y.to_numpy(dtype=float)[complete]
     if z.all() or not z.any():
         raise InputError(
             f"No {ARMS[not z.any()]} row is left once rows with missing values are dropped. "
             "Leave out the covariates that are missing most."
         )
-    if np.ptp(y[complete]) == 0:
+    if np.ptp(y_used) == 0:
         raise InputError(f"The outcome '{outcome}' is the same in every row. Check that it is the right column.")
     if not complete.all():
         columns = {name: column[complete].reset_index(drop=True) for name, column in columns.items()}
@@ -69,19 +73,27 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
     factors = {name for name, column in columns.items() if is_factor(column) or name in wrapped}
     for name in sorted(factors):
         _refuse_identifier(name, columns[name])
-    y_used = y.to_numpy(dtype=float)[complete]
+    positions, place = np.flatnonzero(complete), table.where
     return Cohort(
-        treatment, outcome, levels, z.astype(int), y_used, columns, factors, real_names, [*table.notes, *notes]
+        treatment=treatment,
+        outcome=outcome,
+        levels=levels,
+        z=z.astype(int),
+        y=y_used,
+        columns=columns,
+        factors=factors,
+        real_names=real_names,
+        for_options={name: column.to_numpy()[complete] for name, column in for_options.items()},
+        index=table.index,
+        complete=complete,
+        where=lambda row: place(int(positions[row])),
+        notes=[*table.notes, *notes],
     )
-
-
-def is_factor(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype)
 
 
 def _covariate_names(table: SourceTable, settings: Settings, treatment: str, outcome: str) -> dict[str, str]:
     spelt = {"covariates": settings.covariates or []}
-    spelt |= {key: formula_variables(formula) for key, formula in settings.formulas.items()}
+    spelt |= {key: formulas.formula_variables(formula) for key, formula in settings.formulas.items()}
     real_names = {}
     for key, names in spelt.items():
         for name in names:
@@ -92,47 +104,30 @@ def _covariate_names(table: SourceTable, settings: Settings, treatment: str, out
     return real_names
 
 
-def _yes_and_no(found: list[str]) -> tuple[str, str] | None:
-    by_lowercase = {level.lower(): level for level in found}
-    for no, yes in NO_AND_YES:
-        if len(found) == 2 and by_lowercase.keys() == {no, yes}:
-            return by_lowercase[no], by_lowercase[yes]
-    return None
+def _used_as_numbers(settings: Settings) -> set[str]:
+    """The columns inside a formula's functions, but for those made factors or compared with text."""
+    names: set[str] = set()
+    for code in (code for formula in settings.formulas.values() for code in formulas.expressions(formula)):
+        quoted = {
+            id(node.args[0]) for node in ast.walk(code) if isinstance(node, ast.Call) and formulas.column_name(node)
+        }
+        texts = (node for node in ast.walk(code) if isinstance(node, ast.Constant) and isinstance(node.value, str))
+        if not ast.unparse(code).startswith("C(") and all(id(node) in quoted for node in texts):
+            names.update(formulas.columns_in(code))
+    return names
 
 
-def _treatment_levels(name: str, labels: pd.Series, treated: str | None) -> tuple[str, str]:
-    counts = labels.value_counts(sort=False)
-    found = list(counts.index[counts > 0])
-    if len(found) != 2:
-        shown = listing([f"'{level}' ({counts[level]} rows)" for level in found]) or "only missing values"
-        raise InputError(
-            f"The treatment '{name}' needs exactly two levels, and has {len(found)}: {shown}. "
-            "Recode it, or keep the rows of two levels."
-        )
-    if treated is None:
-        if levels := _yes_and_no(found):
-            return levels
-        raise InputError(
-            f"The treatment '{name}' has the levels '{found[0]}' and '{found[1]}'. "
-            f"Say which is treated with treated=, as in treated={shlex.quote(found[1])}."
-        )
-    for reading in (str, lambda text: values.parse(text.lower())):  # so that 1.0 finds 1, and yes finds Yes
-        for control, level in (found, found[::-1]):
-            if reading(level) == reading(treated):
-                return control, level
-    raise InputError(f"treated={treated} is not a level of '{name}'. Valid choices: {', '.join(found)}.")
-
-
-def _numeric_outcome(name: str, column: pd.Series, notes: list[str]) -> pd.Series:
-    if not is_factor(column):
-        return column
-    found = list(column.cat.remove_unused_categories().cat.categories)
-    if all(values.is_number(values.parse(level)) for level in found):
-        return column.astype(object).astype(float)
-    if (levels := _yes_and_no(found)) is None:
-        raise InputError(f"The outcome '{name}' holds text: {listing(found)}. Code it as numbers, or as yes and no.")
-    notes.append(f"The outcome counts '{levels[1]}' as 1 and '{levels[0]}' as 0.")
-    return (column == levels[1]).astype(float).mask(column.isna())
+def _option_columns(table: SourceTable, settings: Settings, treatment: str, outcome: str) -> dict[str, pd.Series]:
+    columns = {}
+    for key, name in settings.options.columns.items():
+        if (real := table.find(name)) in (treatment, outcome):
+            raise InputError(f"'{real}' is the {'outcome' if real == outcome else 'treatment'}, so it cannot be {key}.")
+        if key in ("cluster", "folds"):
+            codes = pd.Series(table.identifiers(name))
+            columns[name] = codes.mask(codes < 0)
+        else:
+            columns[name] = table.column(name, as_number=True)
+    return columns
 
 
 def _complete_rows(
@@ -153,7 +148,8 @@ def _complete_rows(
             "Fill them in, or add missing=drop to use the complete rows only."
         )
     by_arm = [f"{(incomplete & (labels == levels[arm])).sum()} {ARMS[arm]}" for arm in (1, 0)]
-    by_arm += [f"{labels.isna().sum()} with no treatment recorded"] * labels.hasnans
+    if labels.hasnans:
+        by_arm.append(f"{labels.isna().sum()} with no treatment recorded")
     notes.append(f"Dropped {incomplete.sum()} rows with missing values: {', '.join(by_arm)}. By column: {counts}.")
     return ~incomplete
 

@@ -3,48 +3,63 @@
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis.cohort import ARMS, is_factor, listing
-from simstudy.analysis.model_matrix import ModelMatrix
-from simstudy.analysis.working_models import WorkingModels
+from simstudy.analysis.analysis import Analysis
+from simstudy.analysis.coding import is_factor
 from simstudy.base.arrays import Array
-from simstudy.base.errors import InputError
+from simstudy.base.errors import InputError, listing
+from simstudy.causal.arms import ARMS
+from simstudy.causal.designs import Model
+from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.fits import Fits
-from simstudy.causal.problem import TARGET_ARM
+from simstudy.causal.nuisance.scores import Logistic, LogitScores
 
 MOVING_LOGIT = 0.05  # under separation a Newton step moves some logits by about 1, and the others not at all
 AMONG = ("the controls", "the treated")
 
 
-def check_identified(models: WorkingModels, fits: Fits) -> None:
-    for estimand in models.settings.estimands:
+def check_identified(analysis: Analysis) -> None:
+    for arm in (1, 0):
+        if not _size(analysis.fits, arm):
+            cause = f"trim={analysis.options.trim}" if analysis.options.trim else "the survey weights"
+            raise InputError(
+                f"No {ARMS[arm]} row is left with any weight after {cause}. The arms do not overlap enough."
+            )
+    for estimand in (ESTIMANDS[name] for name in analysis.settings.estimands):
         for arm in (1, 0):
-            if TARGET_ARM[estimand] != 1 - arm and (obstacle := _obstacle(models, fits, arm)):
+            if estimand.only_arm != 1 - arm and (obstacle := _obstacle(analysis, arm, estimand.is_tilted)):
                 other = "ATC" if arm else "ATT"
                 way_out = f" The {other} is not affected: ask for it alone with estimand={other}."
-                possible = _obstacle(models, fits, 1 - arm) is None
-                raise InputError(f"The {estimand} cannot be estimated. {obstacle}{way_out * possible}")
+                if _obstacle(analysis, 1 - arm, is_tilted=False) is not None:
+                    way_out = ""
+                raise InputError(f"The {estimand.name} cannot be estimated. {obstacle}{way_out}")
 
 
-def _obstacle(models: WorkingModels, fits: Fits, arm: int) -> str | None:
+def _size(fits: Fits, arm: int) -> int:
+    return int(fits.used[0, fits.arms.rows(arm)].sum())
+
+
+def _obstacle(analysis: Analysis, arm: int, is_tilted: bool) -> str | None:
     """Why the other arm cannot stand in for `arm`. The fits decide; a single column names it best, if one can."""
-    matrices = models.predicting(1 - arm)
-    if few := _too_few_rows(matrices, fits, arm):
+    fits, predicting = analysis.fits, analysis.predicting(1 - arm)
+    if few := _too_few_rows(predicting, fits, arm):
         return few
-    in_the_fits = _separation(models.propensity, fits, arm) or _aliased(matrices, fits, arm)
-    if in_the_fits is None:
+    scoring = [analysis.model(analysis.working.propensity)] if analysis.has_logistic_scores else []
+    separations = (_separation(model, fits, arm, is_tilted) for model in scoring)
+    if (in_the_fits := next(separations, None) or _aliased(predicting, fits, arm)) is None:
         return None
-    cohort = models.cohort
-    for name in dict.fromkeys(name for matrix in [models.propensity, *matrices] for name in matrix.variables):
+    cohort, used = analysis.cohort, fits.arms.in_given_order(fits.used[0])
+    variables = (name for model in [*scoring, *predicting] for name in model.matrix.variables)
+    for name in dict.fromkeys(cohort.real_names.get(name, name) for name in variables):
         if name in cohort.columns:
             column = cohort.columns[name].astype("category") if name in cohort.factors else cohort.columns[name]
-            if in_one_column := _lone_values(name, column, cohort.z == arm, AMONG[arm]):
+            if in_one_column := _lone_values(name, column[used], cohort.z[used] == arm, AMONG[arm]):
                 return in_one_column
     return in_the_fits
 
 
-def _too_few_rows(matrices: list[ModelMatrix], fits: Fits, arm: int) -> str | None:
-    columns, rows = max((len(matrix.names) for matrix in matrices), default=1), fits.arms.size(1 - arm)
-    if min(rows, fits.arms.size(arm)) < 2:
+def _too_few_rows(models: list[Model], fits: Fits, arm: int) -> str | None:
+    columns, rows = max((model.design.p for model in models), default=1), _size(fits, 1 - arm)
+    if min(rows, _size(fits, arm)) < 2:
         return "One arm has a single row, which gives no standard error."
     if columns >= rows:
         return (
@@ -81,28 +96,30 @@ def _lone_level(name: str, levels: list[str | float], among: str) -> str:
     )
 
 
-def _separation(matrix: ModelMatrix, fits: Fits, arm: int) -> str | None:
-    fit = fits.propensity(matrix.design)
-    if fit.converged[0]:
+def _separation(model: Model, fits: Fits, arm: int, is_tilted: bool) -> str | None:
+    scores = fits.scores(Logistic(model.design))
+    assert isinstance(scores, LogitScores)
+    if (fit := scores.fit).converged[0]:
         return None
-    step = fit.information.solve(fit.residual @ fit.design.matrix)[0]
-    moving = np.abs(fit.design.matrix @ step) > MOVING_LOGIT
+    step = fit.information.solve((fits.weights * fit.residual) @ fit.design.matrix)[0]
+    moving = fits.used[0] & (np.abs(fit.design.matrix @ step) > MOVING_LOGIT)
     stranded = moving[fits.arms.rows(arm)].sum()
-    if not stranded:  # only rows of the other arm, whose weights simply go to zero
+    # Rows of the other arm simply get no weight. Nor, in a tilted population, do those of this one.
+    if not stranded or (is_tilted and stranded < _size(fits, arm) - 1):
         return None
     share = np.abs(step) * fit.design.matrix.std(axis=0)
-    names = [f"'{matrix.names[index]}'" for index in np.argsort(-share) if share[index] > 0.1 * share.max()]
+    names = [f"'{model.matrix.names[index]}'" for index in np.argsort(-share) if share[index] > 0.1 * share.max()]
     return (
         f"{listing(names)} separates the arms: the propensity model predicts the arm of {stranded} "
         f"{ARMS[arm]} rows with certainty. Simplify the model, or remove those rows."
     )
 
 
-def _aliased(matrices: list[ModelMatrix], fits: Fits, arm: int) -> str | None:
-    for matrix in matrices:
-        kept = fits.unweighted(1 - arm).normal_equations(matrix.design).kept[0]
+def _aliased(models: list[Model], fits: Fits, arm: int) -> str | None:
+    for model in models:
+        kept = fits.unweighted(1 - arm).normal_equations(model.design).kept[0]
         if not kept.all():
-            names = listing([f"'{matrix.names[index]}'" for index in np.flatnonzero(~kept)])
+            names = listing([f"'{model.matrix.names[index]}'" for index in np.flatnonzero(~kept)])
             return (
                 f"Among {AMONG[1 - arm]}, {names} is constant or collinear with other columns, so their "
                 f"outcome model cannot predict for {AMONG[arm]}. Leave it out of the outcome model."

@@ -1,5 +1,6 @@
 """What `estimate` returns."""
 
+import math
 import os
 from functools import cached_property
 from pathlib import Path
@@ -8,86 +9,129 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import tables
-from simstudy.analysis.cohort import ARMS
-from simstudy.analysis.diagnostics import Diagnostics
-from simstudy.analysis.model_matrix import ModelMatrix
-from simstudy.analysis.working_models import WorkingModels
-from simstudy.base.files import writable_folder
+from simstudy.analysis import tables, weighting
+from simstudy.analysis.analysis import Analysis
+from simstudy.analysis.balance import standardized_differences
+from simstudy.analysis.regressions import statsmodels_fit
+from simstudy.analysis.remarks import Answers
+from simstudy.analysis.second_opinion import Opinion, second_opinions
+from simstudy.base.errors import InputError
+from simstudy.base.files import writable_folder, write_atomically
+from simstudy.causal.arms import ARMS
+from simstudy.inference.sandwich import standard_error
+from simstudy.inference.statistic import Failure
+from simstudy.report.formats import as_csv
 from simstudy.report.html import table_html
 from simstudy.report.table import Table
 from simstudy.report.terminal import as_text
 
-# matplotlib and statsmodels take a second each to import, and most analyses need neither.
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # matplotlib takes a second to import, and most analyses do without
     from matplotlib.figure import Figure
 
-MAX_POWER_OF_TEN = 6
+quietly = np.errstate(all="ignore")
 
 
 class Result:
-    """Estimates and diagnostics. `notes` says what was done to the data, and `warnings` what to doubt."""
+    """Estimates and diagnostics. Print it for the tables. Each diagnostic is computed when it is first asked for.
 
-    def __init__(
-        self,
-        rows: pd.DataFrame,
-        models: WorkingModels,
-        diagnostics: Diagnostics,
-        notes: list[str],
-        warnings: list[str],
-    ) -> None:
-        self._rows, self._models, self._diagnostics = rows, models, diagnostics
-        self.notes, self.warnings = [tables.describe_arms(models.cohort), *notes], warnings
+    Attributes:
+        warnings: What to doubt, as sentences. `estimate` also raises them as Python warnings.
+    """
+
+    def __init__(self, analysis: Analysis, answers: Answers, notes: list[str], warnings: list[str]) -> None:
+        self._analysis, self._answers, self._notes = analysis, answers, notes
+        self.warnings = warnings
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each estimand, estimator and method, with its estimate, SE, interval and p-value."""
-        return self._rows.drop(columns="message")
+        """A row for each estimand, estimator and method, with its estimate, SE, interval and p-value.
+
+        `df` is added if any interval is from Student's t, and `scale` for a ratio, whose SE is that of its logarithm.
+        """
+        return tables.tidy(self._answers, self._analysis.options.scale)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was done to the data, and the adjusted interval where that is over 5% wider than the sandwich's."""
+        return [*self._notes, *(opinion.note for opinion in self._opinions)]
+
+    @cached_property
+    @quietly
+    def _opinions(self) -> list[Opinion]:
+        return list(second_opinions(self._analysis, self._answers))
 
     @property
+    @quietly
+    def means(self) -> pd.DataFrame:
+        """For each estimand and estimator, each arm's adjusted mean in the target population, with its sandwich SE."""
+        context, records = self._analysis.context, []
+        for (estimand, estimator), problem in self._analysis.problems.items():
+            for arm in (1, 0):
+                mean = se = math.nan
+                try:
+                    problem.require_estimate(context.sample)
+                    mean = float(problem.means(context.sample)[arm][0]) + problem.outcome.shift
+                    se = standard_error(problem, context, [1 - arm, arm])
+                except Failure:
+                    pass  # the warnings have the reason
+                records.append((estimand, estimator, ARMS[arm], mean, se))
+        return pd.DataFrame(records, columns=["estimand", "estimator", "arm", "mean", "se"])
+
+    @property
+    @quietly
+    def rows(self) -> pd.DataFrame:
+        """The input's rows, with its index: `propensity`, and a column such as `weight_ATT` for each set of weights.
+
+        A weight is the estimand's tilt over the chance of the row's own arm, times any survey weight scaled to a
+        mean of 1. A row that was dropped for a missing value has NaN. A trimmed row has a weight of 0.
+        """
+        analysis = self._analysis
+        arms, cohort, columns = analysis.arms, analysis.cohort, {"propensity": weighting.scores(analysis)}
+        for weights in weighting.weight_sets(analysis):
+            column = columns[f"weight_{weights.label.replace(' ', '_')}"] = np.empty(arms.n)
+            column[arms.rows(0)], column[arms.rows(1)] = weights.by_arm
+        values = np.full((len(cohort.index), len(columns)), np.nan)
+        values[cohort.complete] = arms.in_given_order(np.column_stack(list(columns.values())))
+        return pd.DataFrame(values, cohort.index, list(columns))
+
+    @property
+    @quietly
     def weights(self) -> pd.DataFrame:
         """For each estimand and arm: size, ESS, design effect, variance inflation and largest weights."""
-        return self._diagnostics.weights.copy()
+        sets = weighting.weight_sets(self._analysis)
+        return pd.DataFrame([row for weights in sets for row in weighting.describe(self._analysis, weights)])
 
     @property
     def balance(self) -> pd.DataFrame:
-        """Standardized differences before and after weighting, over √((s₁² + s₀²)/2) of the unweighted arms."""
-        return self._diagnostics.balance.copy()
+        """Standardized differences before and after weighting, for each term and every level of a factor."""
+        return self._balance.copy()
+
+    @cached_property
+    @quietly
+    def _balance(self) -> pd.DataFrame:
+        return standardized_differences(self._analysis)
 
     @cached_property
     def propensity_model(self) -> Any:
-        """The logistic propensity model, as a statsmodels result."""
-        return self._statsmodels(self._models.propensity, self._models.cohort.treatment, None)
+        """The logistic propensity model, as a statsmodels result with the input's index."""
+        if not self._analysis.has_logistic_scores:
+            raise InputError("No logistic model was fitted. The scores that were used are in `rows`.")
+        return statsmodels_fit(self._analysis, None)
 
     @cached_property
     def outcome_models(self) -> dict[str, Any]:
-        """The unweighted outcome models of the "control" and "treated" arms, as statsmodels results."""
-        return {
-            name: self._statsmodels(self._models.outcome, self._models.cohort.outcome, arm)
-            for arm, name in enumerate(ARMS)
-        }
-
-    def _statsmodels(self, matrix: ModelMatrix, name: str, arm: int | None) -> Any:
-        import statsmodels.api as sm
-
-        # statsmodels silently loses rank when columns differ in size by many orders of magnitude.
-        cohort, powers = self._models.cohort, np.floor(np.log10(np.abs(matrix.raw).max(axis=0))).astype(int)
-        powers[np.abs(powers) < MAX_POWER_OF_TEN] = 0
-        names = [f"{term} / 1e{power}" if power else term for term, power in zip(matrix.names, powers, strict=True)]
-        x = pd.DataFrame(matrix.raw / 10.0**powers, columns=names)
-        y = pd.Series(cohort.z if arm is None else cohort.y, name=name)
-        if arm is not None:
-            x, y = x[cohort.z == arm], y[cohort.z == arm]
-        if arm is None or self._models.response.binary:
-            return sm.GLM(y, x, family=sm.families.Binomial()).fit()
-        return sm.OLS(y, x).fit()
+        """The outcome models of the "control" and "treated" arms, without propensity weights, likewise."""
+        if not self._analysis.has_regressions:
+            raise InputError("The outcome was predicted by outcome_learner, so there is no regression to show.")
+        return {name: statsmodels_fit(self._analysis, arm) for arm, name in enumerate(ARMS)}
 
     def plot_overlap(self) -> "Figure":
         """The propensity scores of the two arms."""
         from simstudy.report.diagnostic_plots import overlap_plot
 
-        cohort = self._models.cohort
+        analysis, cohort = self._analysis, self._analysis.cohort
         control, treated = (f"{ARMS[arm].capitalize()} ({cohort.treatment} = {cohort.levels[arm]})" for arm in (0, 1))
-        return overlap_plot({"": (self._diagnostics.propensity, cohort.z)}, (control, treated))
+        panel = {"": (weighting.scores(analysis), analysis.arms.z)}
+        return overlap_plot(panel, (control, treated), analysis.context.sampling.weights, analysis.options.trim)
 
     def plot_love(self) -> "Figure":
         """The absolute standardized differences before and after weighting."""
@@ -99,12 +143,16 @@ class Result:
         """Write tables, figures and report.html into the folder `out`. Returns the report's path."""
         from simstudy.report.document import Document
 
-        cohort = self._models.cohort
-        document = Document(f"Effect of {cohort.treatment} on {cohort.outcome}", writable_folder("out", out))
+        cohort, folder, rows = self._analysis.cohort, writable_folder("out", out), self.rows
+        labels = ["row" if name is None else name for name in rows.index.names]
+        write_atomically(folder / "tables" / "rows.csv", as_csv(rows.reset_index(names=labels, allow_duplicates=True)))
+        document = Document(f"Effect of {cohort.treatment} on {cohort.outcome}", folder)
         document.section("Estimates", *(f"Warning: {warning}" for warning in self.warnings))
-        document.table("estimates", tables.estimates(self.tidy(), self._models, self.notes))
+        document.table("estimates", tables.estimates(self._analysis, self._answers, self._opinions, self.notes))
+        if len(means := self.means):
+            document.table("means", tables.means(means))
         document.section("Overlap and weights")
-        document.figure("overlap", self.plot_overlap(), "Estimated propensity scores in each arm.")
+        document.figure("overlap", self.plot_overlap(), "Propensity scores in each arm.")
         document.table("weights", tables.weights(self.weights))
         if len(self.balance):
             document.section("Balance")
@@ -124,5 +172,8 @@ def remarks(result: Result) -> list[str]:
 
 
 def screen_tables(result: Result) -> list[Table]:
-    balance = [tables.balance(result.balance, most=tables.TERMS_ON_SCREEN)] if len(result.balance) else []
-    return [tables.estimates(result.tidy(), result._models, remarks(result)), tables.weights(result.weights), *balance]
+    shown = [tables.estimates(result._analysis, result._answers, result._opinions, remarks(result))]
+    if result._analysis.options.scale != "difference":
+        shown.append(tables.means(result.means))
+    shown.append(tables.weights(result.weights))
+    return [*shown, tables.balance(result.balance, most=tables.TERMS_ON_SCREEN)] if len(result.balance) else shown

@@ -3,21 +3,34 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.causal.problem import ESTIMATORS, TARGET_ARM
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.options import COLUMN_KEYS, Options, checked_options
+from simstudy.causal.support import Row, supported_rows
 from simstudy.io import ReadOptions
-from simstudy.study import compose, plugins
-from simstudy.study.config import OUTCOME_MODELS
-from simstudy.study.methods import Method, chosen_methods
+from simstudy.study.spec import compose, conf
+from simstudy.study.spec.methods import MethodEntry, chosen_methods
 
 FORMULA_KEYS = ("ps_formula", "outcome_formula", "tmle_formula")
 READ_KEYS = tuple(field.name for field in dataclasses.fields(ReadOptions))
-COLUMN_KEYS = ("treatment", "outcome", "treated", "covariates", "factors", "missing", *FORMULA_KEYS)
-SHARED_WITH_RUN = ("estimand", "estimator", "methods", "level", "R", "seed", "outcome_model", "tmle_folds")
+DATA_KEYS = (
+    "treatment",
+    "outcome",
+    "treated",
+    "covariates",
+    "factors",
+    "missing",
+    *FORMULA_KEYS,
+    *COLUMN_KEYS,
+    "folds",
+)
+SHARED_WITH_RUN = (
+    *("estimand", "estimator", "methods", "level", "R", "seed", "outcome_model", "tmle_folds"),
+    *("scale", "trim", "ps_learner", "outcome_learner"),
+)
 MAX_RESAMPLES = 10**7
 
 
@@ -30,14 +43,26 @@ class Settings:
     factors: list[str]
     formulas: dict[str, str]  # those of FORMULA_KEYS that were given
     drop_missing: bool
-    estimands: list[str]
-    estimators: list[str]
-    methods: list[Method]
+    rows: list[Row]  # of the result
+    all_methods: Mapping[str, Any]  # the config's entries, chosen or not
+    options: Options
     level: float
     R: int
     seed: int
-    force_linear: bool
     reading: ReadOptions
+
+    @property
+    def estimands(self) -> list[str]:
+        return list(dict.fromkeys(row.estimand for row in self.rows))
+
+    @property
+    def estimators(self) -> list[str]:
+        return list(dict.fromkeys(row.estimator for row in self.rows if row.estimator in ESTIMATORS))
+
+    @property
+    def pooling_methods(self) -> list[MethodEntry]:
+        """Those with an estimate of their own, from one outcome model for both arms."""
+        return [row.method for row in self.rows if row.estimator not in ESTIMATORS]
 
 
 def check_settings(keys: Mapping[str, Any]) -> Settings:
@@ -45,24 +70,23 @@ def check_settings(keys: Mapping[str, Any]) -> Settings:
     shared = {
         key: keys.pop(key) for key in list(keys) if key in SHARED_WITH_RUN or key.startswith(("wild.", "method."))
     }
-    values.reject_other_keys(keys, ["data", *COLUMN_KEYS, *SHARED_WITH_RUN, *READ_KEYS, "out"])
+    values.reject_other_keys(keys, ["data", *DATA_KEYS, *SHARED_WITH_RUN, *READ_KEYS, "out"])
     for key in ("treatment", "outcome"):
         if str(keys.get(key, "")) == "":
             raise InputError(f"Name the {key} column with {key}=.")
-    configs, _ = compose.resolve({"methods": "sandwich"} | shared)
+    configs, _ = compose.resolve({"methods": conf.about("causal")["_estimate_"]} | shared)
     if len(configs) > 1:
-        raise InputError("estimate does not sweep. Give one value each for level, R, seed and the methods' options.")
-    (config,) = configs
-    estimands = values.choices("estimand", config["estimand"], TARGET_ARM)
-    methods = chosen_methods(config, str(Path.cwd()), estimands)
+        raise InputError("estimate does not sweep. Give one value to each key but estimand, estimator and methods.")
+    config = configs[0] | {key: keys.get(key) for key in (*COLUMN_KEYS, "folds")}
+    options, methods = checked_options(config), chosen_methods(config)
     for method in methods:
-        if not hasattr(plugins.load(method.component), "uses_fits"):
+        if not method.is_built_in:
             raise InputError(f"{method.name} is for simulations. Valid choices: {', '.join(config['method'])}.")
-    if "tmle_formula" in keys and not any(method.own_estimator for method in methods):
-        raise InputError("tmle_formula is given, but no method uses it. Add methods=tmle, or leave it out.")
+    if "ps_formula" in keys and options.ps_column is not None:
+        raise InputError("ps_column and ps_formula both give the propensity scores. Leave one out.")
     if {"ps_formula", "outcome_formula"} <= keys.keys():
         keys.pop("covariates", None)
-    return Settings(
+    settings = Settings(
         treatment=str(keys["treatment"]),
         outcome=str(keys["outcome"]),
         treated=str(keys["treated"]) if "treated" in keys else None,
@@ -70,12 +94,14 @@ def check_settings(keys: Mapping[str, Any]) -> Settings:
         factors=values.names(keys.get("factors", [])),
         formulas={key: values.unquote(str(keys[key])) for key in FORMULA_KEYS if key in keys},
         drop_missing=values.choice("missing", keys.get("missing", "error"), ("error", "drop")) == "drop",
-        estimands=estimands,
-        estimators=values.choices("estimator", config["estimator"], ESTIMATORS),
-        methods=methods,
+        rows=supported_rows(config, methods, options),
+        all_methods=config["method"],
+        options=options,
         level=values.proportion("level", config["level"], 0.95),
         R=values.whole_number("R", config["R"], least=2, most=MAX_RESAMPLES),
         seed=values.whole_number("seed", config["seed"], least=0),
-        force_linear=values.choice("outcome_model", config["outcome_model"], OUTCOME_MODELS) == "linear",
         reading=ReadOptions(**{key: keys[key] for key in READ_KEYS if key in keys}),
     )
+    if "tmle_formula" in keys and not settings.pooling_methods:
+        raise InputError("tmle_formula is given, but no method uses it. Add methods=tmle, or leave it out.")
+    return settings

@@ -4,27 +4,41 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from simstudy.analysis.cohort import Cohort
-from simstudy.analysis.working_models import WorkingModels
+from simstudy.analysis.analysis import Analysis
+from simstudy.analysis.remarks import Answers
+from simstudy.analysis.second_opinion import Opinion
 from simstudy.report.table import Table, decimals_for, fixed, p_value
 
 TERMS_ON_SCREEN = 12
+CONTRASTS = {  # for any outcome, and for a binary one
+    "difference": ("", ", as a risk difference"),
+    "ratio": (", as a ratio of means", ", as a risk ratio"),
+    "odds_ratio": (", as an odds ratio", ", as an odds ratio"),
+}
 DENOMINATOR = (
     "Treated minus control mean. The denominator, before and after weighting, is the root of the mean of the "
     "two arms' unweighted variances."
 )
 
 
-def describe_arms(cohort: Cohort) -> str:
-    control, treated = cohort.levels
-    return (
-        f"Treated: {cohort.treatment} = {treated} ({cohort.z.sum():,} rows). "
-        f"Control: {cohort.treatment} = {control} ({(1 - cohort.z).sum():,} rows)."
-    )
+def tidy(answers: Answers, scale: str) -> pd.DataFrame:
+    names = ["estimate", "se", "lower", "upper", "p_value", "failed_resamples", "status"]
+    if any(answer.df > 0 for answer in answers.values()):
+        names.append("df")
+    records = [[*key, *(getattr(answer, name) for name in names)] for key, answer in answers.items()]
+    rows = pd.DataFrame(records, columns=["estimand", "estimator", "method", *names])
+    return rows if scale == "difference" else rows.assign(scale=scale)
 
 
-def estimates(rows: pd.DataFrame, models: WorkingModels, notes: Sequence[str]) -> Table:
-    decimals = decimals_for(rows["se"].min(), 4)
+def estimates(analysis: Analysis, answers: Answers, opinions: Sequence[Opinion], notes: Sequence[str]) -> Table:
+    """A second opinion is shown under the row that it checks, but is no part of the table's data."""
+    lines = {}
+    for key, answer in answers.items():
+        lines[key] = answer
+        lines |= {(*key[:2], o.method): o.answer for o in opinions if o.beside == key and o.answer.status == "ok"}
+    scale = analysis.options.scale
+    rows = tidy(lines, scale)
+    decimals = decimals_for(rows["se"].min(), 3 if opinions or "df" in rows or scale != "difference" else 4)
 
     def numbers(name: str) -> pd.Series:
         return rows[name].map(lambda value: fixed(value, decimals, plain_below=1e12))
@@ -35,13 +49,26 @@ def estimates(rows: pd.DataFrame, models: WorkingModels, notes: Sequence[str]) -
             "Estimator": rows["estimator"],
             "Method": rows["method"],
             "Estimate": numbers("estimate"),
-            "SE": numbers("se"),
-            f"{100 * models.settings.level:g}% interval": numbers("lower") + " to " + numbers("upper"),
+            "SE" if scale == "difference" else "SE log": numbers("se"),
+            f"{100 * analysis.settings.level:g}% interval": numbers("lower") + " to " + numbers("upper"),
             "p": rows["p_value"].map(p_value),
         }
     )
-    scale = ", as a risk difference" if models.response.binary else ""
-    return Table.of(f"Effect of {models.cohort.treatment} on {models.cohort.outcome}{scale}", shown, rows, 3, notes)
+    if "df" in rows:
+        counts = [f"{row.estimand} {row.df:.4g}" for row in rows[rows["df"] > 0].itertuples()]
+        one = f"{rows['df'].max():.4g}" if rows["df"].nunique() == 1 else ", ".join(counts)
+        notes = [f"Degrees of freedom of the t intervals: {one}.", *notes]
+    cohort, is_binary = analysis.cohort, analysis.sample.outcome.family == "logistic"
+    title = f"Effect of {cohort.treatment} on {cohort.outcome}{CONTRASTS[scale][is_binary]}"
+    return Table.of(title, shown, tidy(answers, scale), 3, notes)
+
+
+def means(rows: pd.DataFrame) -> Table:
+    decimals = decimals_for(rows["se"].min(), 3)
+    labels = {"": rows["estimand"], "Estimator": rows["estimator"], "Arm": rows["arm"]}
+    numbers = {name: rows[name.lower()].map(lambda value: fixed(value, decimals, 1e12)) for name in ("Mean", "SE")}
+    note = "The mean outcome of the target population, had it all been in that arm."
+    return Table.of("Adjusted means", pd.DataFrame(labels | numbers), rows, 3, [note])
 
 
 def weights(rows: pd.DataFrame) -> Table:

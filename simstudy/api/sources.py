@@ -12,9 +12,8 @@ from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.io.options import ReadOptions
 from simstudy.report.source import Source
-from simstudy.study.api import stored_folder
 from simstudy.study.measures.outside import ColumnKeys, as_rows, is_own
-from simstudy.study.results import read_folder
+from simstudy.study.store.results import read_folder, stored_folder
 
 Replicates: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
 COLUMN_KEYS = [field.name for field in dataclasses.fields(ColumnKeys)]

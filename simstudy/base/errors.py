@@ -1,11 +1,19 @@
 """The error that users are meant to read."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+LISTED = 8
 
 
 class InputError(ValueError):
     """Something the user can fix. The message names the cause and the fix; the command line exits with 2."""
+
+
+def listing(items: Sequence[object], total: int | None = None) -> str:
+    """The first few of some items, or of `total` items that begin with these."""
+    more = (len(items) if total is None else total) - LISTED
+    return ", ".join(map(str, items[:LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def unknown(kind: str, value: object, choices: Iterable[str]) -> InputError:

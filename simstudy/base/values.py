@@ -94,6 +94,12 @@ def proportion(key: str, value: Any, example: float) -> float:
     return number
 
 
+def positive(key: str, value: Any, example: float) -> float:
+    if not is_number(number := parse(value)) or number <= 0:
+        raise InputError(f"{key} must be a positive number, such as {example}, not '{value}'.")
+    return float(number)
+
+
 def boolean(key: str, value: Any) -> bool:
     if not isinstance(flag := parse(value), bool):
         raise InputError(f"{key} must be true or false, not '{value}'.")

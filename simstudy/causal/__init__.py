@@ -1,1 +1,1 @@
-"""Point estimators of the ATT, ATC and ATE."""
+"""Effects of a binary treatment: estimands, estimators and their working models, for simulations and analyses alike."""

@@ -1,106 +1,135 @@
 """The working models of a batch of resamples, each fitted once however many problems use it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
-from simstudy.causal.outcome_models import LinearOutcome, LogisticOutcome, OutcomeModel
-from simstudy.causal.problem import Arms, Outcome, Problem
+from simstudy.causal.arms import Arms, Outcome
+from simstudy.causal.estimands import Estimand
 from simstudy.causal.weights import Weights, term_table
-from simstudy.fitting.calibration import CalibrationFit, calibrate
-from simstudy.fitting.design import Design
-from simstudy.fitting.logistic import LogisticFit, fit_logistic
-from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.odds import counted_odds
 from simstudy.fitting.term_table import TermTable
+from simstudy.inference.sampling import Sampling
+
+if TYPE_CHECKING:
+    from simstudy.causal.nuisance.outcomes import OutcomeFit, OutcomeModel
+    from simstudy.causal.nuisance.scores import ScoreFit, ScoreModel
+    from simstudy.causal.problem import Problem
 
 
 class Weighting(NamedTuple):
-    """Which propensity weights: those that make `arm` resemble the other arm, or the whole sample."""
+    """Which propensity weights: those that make `arm` resemble the estimand's population."""
 
-    design: Design
+    scores: "ScoreModel"
     arm: int
-    calibrated: bool
-    to_whole_sample: bool
+    estimand: Estimand
 
-    @classmethod
-    def of(cls, problem: Problem, arm: int) -> "Weighting":
-        return cls(problem.propensity_design, arm, problem.estimator.calibrated, problem.target is None)
+
+class Trimming(NamedTuple):
+    """Keep the rows whose score lies strictly between `level` and 1 − `level`."""
+
+    scores: "ScoreModel"
+    level: float
 
 
 class Fits:
-    """Fits to the whole sample or, from `resampled`, to each row of a B×n matrix of counts."""
+    """Fits to each row of `weights` (B×n): a resample's counts, times any survey weights. It is a `Batch`."""
 
-    def __init__(self, arms: Arms) -> None:
-        self.arms, self.counts = arms, np.ones((1, arms.n))
-        self._full: Fits | None = None
-        self._problems: tuple[Problem, ...] = ()
+    def __init__(
+        self,
+        arms: Arms,
+        sampling: Sampling,
+        weights: Array,
+        stream: Callable[[str], np.random.Generator],
+        sample: "Fits | None" = None,
+        problems: tuple["Problem", ...] = (),
+    ) -> None:
+        self.arms, self.sampling, self.weights, self.stream = arms, sampling, weights, stream
+        self.sample, self._problems = sample, problems  # the sample's own fits are where refits start
 
-    def resampled(self, counts: Array, problems: tuple[Problem, ...]) -> "Fits":
-        """Naming the `problems` to come lets their sums be taken together."""
-        fits = Fits(self.arms)
-        fits.counts, fits._full, fits._problems = counts, self, problems
-        return fits
+    def resampled(self, weights: Array, problems: tuple["Problem", ...]) -> "Fits":
+        return Fits(self.arms, self.sampling, weights, self.stream, self, problems)
 
-    def _table(self, arm: int | None, for_regression: bool) -> TermTable | None:
-        return self._full._table_for(self._problems, arm, for_regression) if self._full else None
+    def after(self, trimming: Trimming | None) -> "Fits":
+        """Trimmed rows stay, with no weight, so that every resample can trim for itself."""
+        return self if trimming is None else self._trimmed(trimming)
 
     @memoized
-    def _table_for(self, problems: tuple[Problem, ...], arm: int | None, for_regression: bool) -> TermTable:
-        return term_table(problems, self.arms.rows(arm), for_regression)
+    def _trimmed(self, trimming: Trimming) -> "Fits":
+        score = self.scores(trimming.scores).probability
+        weights = self.weights * ((trimming.level < score) & (score < 1 - trimming.level))
+        problems = tuple(problem for problem in self._problems if problem.trimming == trimming)
+        return Fits(
+            self.arms, self.sampling, weights, self.stream, self.sample and self.sample.after(trimming), problems
+        )
+
+    @cached_property
+    def used(self) -> Array:
+        return self.weights > 0
+
+    @memoized
+    def scores(self, model: "ScoreModel") -> "ScoreFit":
+        return model.fit(self)
+
+    @memoized
+    def outcome(self, model: "OutcomeModel", outcome: Outcome, arm: int, weighting: Weighting | None) -> "OutcomeFit":
+        weights = self.unweighted(arm) if weighting is None else self.reweighted(weighting)
+        start = None if self.sample is None else self.sample.outcome(model, outcome, arm, weighting)
+        return model.fit(self, outcome, weights, start)
 
     @memoized
     def unweighted(self, arm: int | None) -> Weights:
         rows = self.arms.rows(arm)
-        return Weights(rows, np.ascontiguousarray(self.counts[:, rows]), self._table(arm, arm is not None))
+        return Weights(rows, np.ascontiguousarray(self.weights[:, rows]), self._table(arm, arm is not None))
 
     @memoized
-    def propensity(self, design: Design) -> LogisticFit:
-        if self._full is None:
-            return fit_logistic(design, self.arms.z, self.counts)
-        return refit_logistic(self._full.propensity(design), self.counts)
-
-    @memoized
-    def _calibration(self, design: Design, arm: int) -> CalibrationFit:
-        return calibrate(design, self.arms.rows(arm), self.arms.rows(1 - arm), self.counts)
-
-    def odds_model(self, weighting: Weighting) -> tuple[LogisticFit | CalibrationFit, int]:
-        """The fit behind the weights, and the sign that turns its logit into the log odds of the other arm."""
-        if weighting.calibrated:
-            return self._calibration(weighting.design, weighting.arm), 1
-        return self.propensity(weighting.design), 1 - 2 * weighting.arm
+    def tilted(self, scores: "ScoreModel", estimand: Estimand) -> Weights:
+        """h(e), for every row."""
+        everyone, tilt = self.unweighted(None), estimand.tilt(self.scores(scores).probability)
+        tilt = np.broadcast_to(tilt, self.weights.shape)
+        return Weights(everyone.rows, everyone.counts, self._table(None, False), lambda b: everyone.counts[b] * tilt[b])
 
     @memoized
     def reweighted(self, weighting: Weighting) -> Weights:
-        """The odds of the other arm, e/(1−e) or (1−e)/e; one more, 1/(1−e) or 1/e, for the whole sample."""
-        arm = self.unweighted(weighting.arm)
-        fit, sign = self.odds_model(weighting)
-        coef, design = sign * fit.coef, weighting.design.rows(arm.rows)
+        """h(e) over the chance of the row's own arm. For the other arm's population that is the odds."""
+        arm, fit, estimand = self.unweighted(weighting.arm), self.scores(weighting.scores), weighting.estimand
+        tilt = self.tilted(weighting.scores, estimand).unit[:, arm.rows] if estimand.is_tilted else None
 
         def weigh(resamples: slice) -> Array:
-            values = counted_odds(coef[resamples], design, arm.counts[resamples])
-            if weighting.to_whole_sample:
+            values = fit.counted_odds(weighting.arm, resamples, arm.counts[resamples])
+            if estimand.only_arm is None:
                 values += arm.counts[resamples]
-            if weighting.calibrated:
-                values[~fit.converged[resamples]] = np.nan
+            if tilt is not None:
+                values *= tilt[resamples]
             return values
 
         return Weights(arm.rows, arm.counts, self._table(weighting.arm, False), weigh)
 
-    def outcome_model(self, problem: Problem, arm: int) -> OutcomeModel:
-        weighting = Weighting.of(problem, arm) if problem.estimator.weighted_regression else None
-        return self._outcome_model(problem.outcome_design, problem.outcome, arm, weighting)
+    @memoized
+    def tilt_slope(self, scores: "ScoreModel", estimand: Estimand) -> Array:
+        """The derivative of log h in each row's log odds of treatment."""
+        e = self.scores(scores).probability
+        return estimand.slope(e) * e * (1 - e) / estimand.tilt(e)
+
+    def weight_slope(self, weighting: Weighting) -> Array:
+        """The derivative of the `reweighted` values in their rows' log odds of treatment."""
+        scores, arm, estimand = weighting
+        weights, sign = self.reweighted(weighting), 1 - 2 * arm
+        if not estimand.is_tilted:  # the odds change as the odds do, and the one that the ATE adds does not
+            odds = weights.values if estimand.only_arm is not None else weights.values - weights.counts
+            return -odds if arm else odds
+        e = self.scores(scores).probability[:, weights.rows]
+        return weights.values * (self.tilt_slope(scores, estimand)[:, weights.rows] + sign * (1 - e if arm else e))
+
+    def _table(self, arm: int | None, for_regression: bool) -> TermTable | None:
+        return self.sample._table_for(self._problems, arm, for_regression) if self.sample else None
 
     @memoized
-    def _outcome_model(self, design: Design, outcome: Outcome, arm: int, weighting: Weighting | None) -> OutcomeModel:
-        weights = self.unweighted(arm) if weighting is None else self.reweighted(weighting)
-        if not outcome.binary:
-            return LinearOutcome(design, outcome, weights)
-        if self._full is None:
-            fit = fit_logistic(design.rows(weights.rows), outcome.y[weights.rows], weights.values)
-        else:
-            full = self._full._outcome_model(design, outcome, arm, weighting)
-            assert isinstance(full, LogisticOutcome)
-            fit = refit_logistic(full.fit, weights.values)
-        return LogisticOutcome(design, fit, weights)
+    def _table_for(self, problems: tuple["Problem", ...], arm: int | None, for_regression: bool) -> TermTable:
+        rows = self.arms.rows(arm)
+        wanted = [(problem.outcome,) for problem in problems]
+        models = [(problem.outcome_model, problem.outcome) for problem in problems if problem.outcome_model]
+        of_models = [terms for model, outcome in models for terms in model.sums(outcome, rows, for_regression)]
+        return term_table([(), *wanted, *of_models], rows)

@@ -1,100 +1,119 @@
-"""What is to be estimated, and from which arrays."""
+"""One estimand and estimator on one sample: the `Statistic` that the variance methods get."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from simstudy.base.arrays import Array
-from simstudy.fitting.design import Design
-
-# The arm that an estimand averages over; None is the whole sample.
-TARGET_ARM = {"ATT": 1, "ATC": 0, "ATE": None}
-
-
-class Estimator(NamedTuple):
-    """How an estimator uses the two working models."""
-
-    reweights: bool = True
-    regresses: bool = True
-    calibrated: bool = False  # the weights balance the propensity model's terms exactly
-    weighted_regression: bool = False  # the outcome model is fitted with the propensity weights
-    all_terms: bool = False  # the outcome model takes the propensity model's terms as well
-
-
-ESTIMATORS = {
-    "dr": Estimator(),
-    "weighting": Estimator(regresses=False),
-    "regression": Estimator(reweights=False),
-    "dr_calibrated": Estimator(calibrated=True),
-    "dr_weighted": Estimator(weighted_regression=True),
-    "dr_all_terms": Estimator(all_terms=True),
-}
-
-
-class Failure(Exception):
-    """A method has no answer on this sample. The argument is the status that its row gets."""
-
-
-class Arms:
-    """The treatment, with rows regrouped so that each arm is a slice. Every other array follows `order`.
-
-    The arm of the first row comes first, so swapping the labels leaves every random draw where it was.
-    """
-
-    def __init__(self, treated: Array) -> None:
-        later = treated != treated[0]
-        self.order = np.argsort(later, kind="stable")
-        self.z = treated[self.order].astype(float)
-        self.n = len(treated)
-        split = self.n - int(later.sum())
-        self._rows = {
-            int(treated[0]): slice(0, split),
-            1 - int(treated[0]): slice(split, self.n),
-            None: slice(0, self.n),
-        }
-
-    def rows(self, arm: int | None) -> slice:
-        return self._rows[arm]
-
-    def size(self, arm: int | None) -> int:
-        return self._rows[arm].stop - self._rows[arm].start
-
-
-class Outcome:
-    """The response. A binary one gets logistic outcome models, any other linear ones."""
-
-    def __init__(self, y: Array, binary: bool) -> None:
-        self.binary = binary
-        self.y = y if binary else y - y.mean()  # effects ignore a shift, and centring keeps their digits
-
-
-class PooledDesign:
-    """TMLE's outcome design for both arms together: as observed, and with everyone in arm 0 or 1."""
-
-    def __init__(self, z: Array, as_control: Array, as_treated: Array) -> None:
-        observed = np.where(z[:, None] == 1, as_treated, as_control)
-        self.observed = Design.standardized(observed)
-        self.in_arm = tuple(self.observed.scaling.apply(raw) for raw in (as_control, as_treated))
+from simstudy.base.arrays import Array, memoized
+from simstudy.causal import cautions, influence, means
+from simstudy.causal.arms import Outcome
+from simstudy.causal.designs import Designs, Pooled
+from simstudy.causal.estimands import Estimand
+from simstudy.causal.estimators import Estimator
+from simstudy.causal.fits import Fits, Trimming, Weighting
+from simstudy.causal.nuisance.outcomes import OutcomeFit, OutcomeModel
+from simstudy.causal.nuisance.scores import ScoreModel
+from simstudy.causal.weights import Weights
+from simstudy.inference.scales import Scale
+from simstudy.inference.statistic import Failure, LeaveOut
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One estimand and estimator on one sample. Problems that share a design or outcome share its fits."""
+    """Problems that share a model share its fits."""
 
-    estimand: str
+    estimand: Estimand
     estimator: Estimator
+    scale: Scale
+    null: float
     outcome: Outcome
-    propensity_design: Design
-    outcome_design: Design
-    pooled_design: Callable[[str], PooledDesign]  # by the name of its formula; built only if TMLE asks
+    scores: tuple[ScoreModel, ScoreModel]  # behind the weights of each arm
+    outcome_model: OutcomeModel | None
+    trimming: Trimming | None
+    designs: Designs
+    pooled: Mapping[str, Pooled]
 
-    @property
-    def target(self) -> int | None:
-        return TARGET_ARM[self.estimand]
-
-    @property
+    @cached_property
     def imputed_arms(self) -> list[int]:
         """The arms whose mean outcome in the target population is not simply observed."""
-        return [arm for arm in (0, 1) if arm != self.target]
+        return [arm for arm in (0, 1) if arm != self.estimand.only_arm]
+
+    @cached_property
+    def weightings(self) -> list[Weighting]:
+        return [Weighting(self.scores[arm], arm, self.estimand) for arm in (0, 1)]
+
+    @property
+    def uses_scores(self) -> bool:
+        return self.estimator.reweights or self.estimand.is_tilted
+
+    # These three take the fits after any trimming.
+
+    def target(self, fits: Fits) -> Weights:
+        if self.estimand.is_tilted:
+            return fits.tilted(self.scores[0], self.estimand)
+        return fits.unweighted(self.estimand.only_arm)
+
+    def arm_weights(self, fits: Fits, arm: int) -> Weights:
+        """Those that make the arm resemble the target."""
+        return fits.unweighted(arm) if arm == self.estimand.only_arm else fits.reweighted(self.weightings[arm])
+
+    def outcome_fit(self, fits: Fits, arm: int) -> OutcomeFit:
+        assert self.outcome_model is not None
+        weighting = self.weightings[arm] if self.estimator.weighted_regression else None
+        return fits.outcome(self.outcome_model, self.outcome, arm, weighting)
+
+    def means(self, batch: Fits) -> tuple[Array, Array]:
+        return means.arm_means(batch.after(self.trimming), self)
+
+    def influence(self, batch: Fits, slopes: Sequence[Any], leave_out: LeaveOut | None = None) -> Array:
+        return influence.influence(batch.after(self.trimming), self, slopes, leave_out)
+
+    def efficient_influence(self, sample: Fits, slopes: Sequence[Any]) -> Array:
+        return influence.efficient_influence(sample.after(self.trimming), self, slopes)
+
+    def used_rows(self, sample: Fits) -> Array:
+        return sample.after(self.trimming).used[0]
+
+    def require_estimate(self, sample: Fits) -> None:
+        require_two_arms(sample)
+        require_two_arms(fits := sample.after(self.trimming))
+        for arm in self.imputed_arms if self.uses_scores else ():
+            fits.scores(self.scores[arm]).require_weights(arm)
+        if not np.isfinite(self.scale.contrast(*self.means(sample))[0]):
+            events = " ".join(cautions.on_events(fits, self.outcome))
+            raise (
+                Failure("undefined_ratio", events.partition(". ")[0])
+                if self.scale.logarithmic
+                else Failure("not_finite")
+            )
+
+    def require_influence(self, sample: Fits) -> None:
+        fits = sample.after(self.trimming)
+        for arm in self.imputed_arms:
+            if self.estimator.regresses:
+                self.outcome_fit(fits, arm).require_influence()
+            if self.uses_scores:
+                fits.scores(self.scores[arm]).require_influence()
+
+    def is_testable(self, sample: Fits) -> bool:
+        return not cautions.constant_arms(sample.after(self.trimming), self.outcome)
+
+    def cautions(self, sample: Fits) -> list[str]:
+        """What to doubt about any method's answer."""
+        fits = sample.after(self.trimming)
+        found = [*cautions.on_events(fits, self.outcome), *cautions.on_clusters(fits)]
+        if self.uses_scores:
+            found += fits.scores(self.scores[self.imputed_arms[0]]).cautions
+        return found
+
+
+@memoized
+def require_two_arms(fits: Fits) -> None:
+    units = cautions.units_by_arm(fits)
+    if min(units) == 0:
+        raise Failure("empty_arm")
+    if min(units) == 1 and fits.sampling.cluster is not None:
+        raise Failure("single_cluster")

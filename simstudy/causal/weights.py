@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
-from simstudy.causal.problem import Outcome, Problem
+from simstudy.causal.arms import Outcome
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NormalEquations
 from simstudy.fitting.term_table import TermTable, chunks
@@ -28,21 +28,12 @@ def _evaluate(terms: Terms, rows: slice) -> Array:
     return np.ones((1, rows.stop - rows.start))
 
 
-def term_table(problems: Iterable[Problem], rows: slice, for_regression: bool) -> TermTable:
-    """All that these problems will sum over these rows."""
-    wanted: list[Terms] = [()]
-    for problem in problems:
-        design, outcome = problem.outcome_design, problem.outcome
-        wanted.append((outcome,))
-        if problem.estimator.regresses and not outcome.binary:
-            wanted.append((design,))
-            if for_regression and design.rows(rows).has_room_for_pairs:
-                wanted += [(design, design), (design, outcome)]
+def term_table(wanted: Iterable[Terms], rows: slice) -> TermTable:
     return TermTable({terms: _evaluate(terms, rows) for terms in dict.fromkeys(wanted)})
 
 
 class Weights:
-    """Each row's count, times its propensity weight if `weigh` gives one.
+    """Each row's count, with its survey weight, times its propensity weight if `weigh` gives one.
 
     Sums that are in `table` are taken together, a few resamples at a time, so most estimates never hold
     the B×rows matrix of `values`.
@@ -56,7 +47,7 @@ class Weights:
         weigh: Callable[[slice], Array] | None = None,
     ) -> None:
         self.rows, self.counts, self._table = rows, counts, table
-        self._reweighted = weigh is not None
+        self.is_reweighted = weigh is not None
         self._weigh = weigh or (lambda resamples: counts[resamples].astype(float))
 
     @cached_property
@@ -65,8 +56,8 @@ class Weights:
 
     @cached_property
     def unit(self) -> Array:
-        """The weight of one copy of each row; zero for rows that a resample lacks."""
-        return self.values / np.maximum(self.counts, 1)
+        """The propensity weight alone; zero for rows that a resample lacks."""
+        return self.values / np.where(self.counts > 0, self.counts, 1)
 
     @cached_property
     def total(self) -> Array:
@@ -76,8 +67,8 @@ class Weights:
 
     @cached_property
     def ess(self) -> Array:
-        """The effective sample size, (Σw)²/Σw²."""
-        return self.total[:, 0] ** 2 / np.vecdot(self.values, self.unit)
+        """The effective size of the sample itself, (Σw)²/Σw²."""
+        return self.total[:, 0] ** 2 / np.vecdot(self.values, self.values)
 
     @memoized
     def mean_outcome(self, outcome: Outcome) -> Array:
@@ -94,7 +85,7 @@ class Weights:
     @memoized
     def normal_equations(self, design: Design) -> NormalEquations:
         gram = self._tabulated((design, design))
-        return NormalEquations(design.rows(self.rows), self.values if self._reweighted else self.counts, gram=gram)
+        return NormalEquations(design.rows(self.rows), self.values if self.is_reweighted else self.counts, gram=gram)
 
     def regress(self, design: Design, outcome: Outcome) -> Array:
         return self.normal_equations(design).regress(outcome.y[self.rows], self._sums((design, outcome)))

@@ -13,8 +13,7 @@ from simstudy.base import values
 from simstudy.cli.output import printer
 from simstudy.paper import comparison_tables
 from simstudy.paper.comparison import compare
-from simstudy.study.api import stored_folder
-from simstudy.study.results import read_folder
+from simstudy.study.store.results import read_folder, stored_folder
 
 
 def main(keys: dict[str, str]) -> None:

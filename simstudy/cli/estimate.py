@@ -9,13 +9,20 @@ usage: simstudy estimate data=FILE treatment=COLUMN outcome=COLUMN
   factors          numeric columns to treat as categories
   ps_formula       in place of covariates, such as "bs(age, df=4) + sex*race"
   outcome_formula  likewise, for the outcome model
-  estimand         ATT, ATC, ATE                                     (ATT,ATC)
+  estimand         ATT, ATC, ATE, ATO, ATM, ATEN                     (ATT,ATC)
   estimator        dr, weighting, regression, dr_calibrated, dr_weighted,
                    dr_all_terms                                           (dr)
-  methods          sandwich, bootstrap_t, jackknife, bootstrap, tmle,
-                   bootstrap_percentile, bootstrap_stratified,
+  methods          sandwich, sandwich_adjusted, bootstrap_t, jackknife,
+                   bootstrap, bootstrap_percentile, bootstrap_stratified,
                    bootstrap_stratified_percentile, wild_rademacher,
-                   wild_exponential                                 (sandwich)
+                   wild_exponential, tmle                           (sandwich)
+  scale            difference, ratio, odds_ratio                  (difference)
+  outcome_model    auto, linear, poisson                                (auto)
+  cluster, survey_weights, ps_column
+                   each a column
+  trim             keep the rows with a score between trim and 1 - trim
+  ps_learner, outcome_learner
+                   linear, lasso, forest, boosting; cross-fitted over `folds`
   level, R, seed   confidence level, resamples, seed           (0.95, 1000, 1)
   missing          error or drop                                       (error)
   out              folder for tables, figures and report.html
@@ -30,6 +37,7 @@ from simstudy.analysis.estimation import analyse
 from simstudy.analysis.result import remarks, screen_tables
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError
+from simstudy.causal.options import COLUMN_KEYS
 from simstudy.cli.output import printer
 
 
@@ -38,7 +46,7 @@ def main(keys: dict[str, str]) -> None:
     if "data" not in keys:
         raise InputError("Name your file with data=. `simstudy estimate --help` lists the keys.")
     keys = {
-        key: values.unquote(value) if key in ("treatment", "outcome", "treated") else value
+        key: values.unquote(value) if key in ("treatment", "outcome", "treated", "folds", *COLUMN_KEYS) else value
         for key, value in keys.items()
     }
     result = analyse(keys.pop("data"), keys)

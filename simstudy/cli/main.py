@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from simstudy import __version__
 from simstudy.base.errors import InputError, unknown
 
 COMMANDS = ("run", "truth", "summarize", "compare", "report", "replay", "reproduce", "estimate", "rhc")
@@ -41,7 +42,7 @@ def _dispatch(arguments: list[str]) -> None:
     if command in HELP_FLAGS or command == "help":
         print(_help(rest[0]) if rest and rest[0] in COMMANDS else _overview())
     elif command == "--version":
-        print("simstudy", importlib.import_module("importlib.metadata").version("simstudy"))
+        print("simstudy", __version__)
     elif "=" in command:
         raise InputError(f"A command comes first, as in `simstudy run {command}`. Commands: {', '.join(COMMANDS)}.")
     elif command not in COMMANDS:

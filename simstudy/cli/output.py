@@ -13,7 +13,7 @@ from simstudy.report.source import Source
 from simstudy.report.table import Table
 from simstudy.report.terminal import print_tables
 from simstudy.study.measures import build_summary, chosen_measures, columns
-from simstudy.study.results import Results
+from simstudy.study.store.results import Results
 
 
 def printer(keys: dict[str, str]) -> Callable[..., None]:

@@ -15,8 +15,8 @@ from simstudy.base.files import writable_folder
 from simstudy.paper import comparison_tables, reproduction, rhc, rhc_data
 from simstudy.paper.study import KEYS, study_keys
 from simstudy.report.terminal import print_tables
-from simstudy.study.config import configure
-from simstudy.study.runner import run_study
+from simstudy.study.execute.runner import run_study
+from simstudy.study.spec.configure import configure
 
 
 def main(keys: dict[str, str]) -> None:

@@ -1,70 +1,79 @@
-"""Print the true P(Z=1), ATT, ATC and ATE.
+"""Print the true P(Z=1), ATT, ATC and ATE, or a study's own true values.
 
 usage: simstudy truth model=2 effect=het [key=value ...]
 
-  route   exact (quadrature), superpopulation (draws, with a Monte Carlo SE),
-          or both                                 (all that the process has)
-  draws   size of the superpopulation                              (1000000)
-  format  table or csv                                               (table)
+  estimand  adds the ATO, ATM or ATEN
+  route     exact (quadrature), superpopulation (draws, with a Monte Carlo SE),
+            or both                                 (all that the process has)
+  draws     rows to draw, in data sets of size N             (about a million)
+  format    table or csv                                               (table)
 
-model, effect, seed, study and process.* are as for `run`.
+model, effect, N, seed, scale, trim, study and process.* are as for `run`.
 """
+
+from collections.abc import Sequence
 
 import pandas as pd
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.causal.processes import superpopulation
+from simstudy.causal.processes import truth as causal_truth
 from simstudy.cli.output import printer
-from simstudy.report.table import Table
-from simstudy.study import plugins
-from simstudy.study.catalogue import varied_settings
-from simstudy.study.config import configure
-from simstudy.study.preflight import superpopulation_truth
+from simstudy.report.table import Table, fixed
+from simstudy.study.code import loading
+from simstudy.study.spec.configure import configure
+from simstudy.study.spec.plan import Case, Truth
+from simstudy.study.store.catalogue import case_settings, shown_settings
 
 ROUTES = ("exact", "superpopulation")
+CHANGE_THE_TRUTH = ("process", "seed", "N", "scale", "trim", "survey_weights")
 
 
 def main(keys: dict[str, str]) -> None:
     show = printer(keys)
     routes = values.choices("route", keys.pop("route", "both"), (*ROUTES, "both"))
-    draws = values.whole_number("draws", keys.pop("draws", superpopulation.DRAWS), least=100, most=10**7)
-    cases = configure(keys).cases
-    labels = [
-        "model",
-        "effect",
-        *(name for name in varied_settings(cases) if name.startswith(("process", "seed"))),
-    ]
-    records = []
+    draws = values.whole_number("draws", keys.pop("draws"), least=100, most=10**7) if "draws" in keys else None
+    cases = list(configure(keys).cases)
+    labels: list[str] = [name for name in ("model", "effect") if name in cases[0].settings]
+    labels += [name for name in shown_settings(cases) if name.startswith(CHANGE_THE_TRUTH)]
+    records, routes_shown = [], []
     for case in cases:
-        truths = []
-        if routes != ["superpopulation"] and (exact := superpopulation.exact(plugins.build_process(case.process))):
-            truths.append(exact)
-        if routes != ["exact"]:
-            truths.append(superpopulation_truth(case, draws))
-        if not truths:
-            raise InputError("This process has no truth() method. Use route=superpopulation.")
-        settings = {name: str(values.flatten(case.settings)[name]) for name in labels}
-        for truth in truths:
+        settings = {name: str(case_settings(case).get(name)) for name in labels}
+        for truth in _truths(case, routes, draws):
             mcse = {f"{name}_mcse": value for name, value in truth.mcse.items()}
             records.append({**settings, "route": truth.route, **truth.values, **mcse})
+            N = case.settings["N"]
+            drawn = f"{causal_truth.data_sets(N, draws):,} × {N:,} rows"
+            routes_shown.append(drawn if truth.route == "superpopulation" else truth.route)
     tidy = pd.DataFrame(records).drop_duplicates()
-    show(tidy, [_table(tidy, labels, draws)])
+    show(tidy, [_table(tidy, labels, [routes_shown[index] for index in tidy.index])])
 
 
-def _table(tidy: pd.DataFrame, labels: list[str], draws: int) -> Table:
+def _truths(case: Case, routes: Sequence[str], draws: int | None) -> list[Truth]:
+    if case.truth is not None:
+        if not case.truth.values or routes == ["superpopulation"]:
+            raise InputError(
+                "This study has no truth by that route. `run` shows the mean of any that replicates return."
+            )
+        return [case.truth]
+    with loading.own_code([case.process]):
+        setup = loading.set_up(case)
+        exact = None if routes == ["superpopulation"] else causal_truth.exact(setup, case.estimands)
+        drawn = None if routes == ["exact"] else causal_truth.by_drawing(setup, case.estimands, draws)
+    if not (exact or drawn):
+        raise InputError("This process has no truth() method for these keys. Use route=superpopulation.")
+    return [truth for truth in (exact, drawn) if truth]
+
+
+def _table(tidy: pd.DataFrame, labels: list[str], routes: list[str]) -> Table:
     quantities = [name for name in tidy if f"{name}_mcse" in tidy]
     lines = []
-    for row in tidy.to_dict("records"):
-        route = "exact" if row["route"] == "exact" else f"{draws:,} draws"
-        lines.append([*(row[name] for name in labels), route, *(f"{row[name]:.6f}" for name in quantities)])
-        if row["route"] != "exact":
+    for row, route in zip(tidy.to_dict("records"), routes, strict=True):
+        lines.append([*(row[name] for name in labels), route, *(fixed(row[name], 6) for name in quantities)])
+        if row["route"] == "superpopulation":
             lines.append(
-                [
-                    *[""] * len(labels),
-                    "Monte Carlo SE",
-                    *(f"{row[f'{name}_mcse']:.6f}" for name in quantities),
-                ]
+                [*[""] * len(labels), "Monte Carlo SE", *(fixed(row[f"{name}_mcse"], 6) for name in quantities)]
             )
     shown = pd.DataFrame(lines, columns=[*labels, "route", *quantities]).rename(columns={"p_treated": "P(Z=1)"})
-    return Table.of("True values", shown, tidy, labels=len(labels) + 1)
+    notes = ["For a ratio, the Monte Carlo SE is that of its logarithm."] if "scale" in labels else []
+    return Table.of("True values", shown, tidy, len(labels) + 1, notes)

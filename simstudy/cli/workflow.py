@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.base import messages, values
+from simstudy.base.commands import command_line
 from simstudy.base.errors import InputError
 from simstudy.paper import study as paper
-from simstudy.study import preflight, tasks
-from simstudy.study.config import command_line, configure
-from simstudy.study.plan import digest
+from simstudy.study.execute import preflight, runner
+from simstudy.study.spec.configure import configure
+from simstudy.study.spec.plan import digest
 
 # Snakemake 8.17 and later refuse one-letter keys in --config.
 LONG_NAMES = {"n_replicates": "M", "sample_size": "N", "n_resamples": "R"}
@@ -39,7 +40,7 @@ class Workflow:
         if study.target_mcse is not None:
             raise InputError("target_mcse does not apply under Snakemake. Take it out of the study file.")
         for case in study.cases:
-            preflight.check_formulas(case)
+            preflight.check(study, case)
 
         folder = Path(to or study.out / ("paper" if is_paper else "report"))
         self.report = str(folder / "report.html")
@@ -49,7 +50,9 @@ class Workflow:
             final = "report", {"out": study.out, "to": folder, "M": study.M, "case": [c.key for c in study.cases]}
         self.report_command = _shell(*final)
         # Named after the settings and code but not M, so that a larger M keeps the shards already done.
-        self.folder = str(study.out / "snakemake" / digest([sorted(case.keys.values()) for case in study.cases]))
+        self.folder = str(
+            study.out / "snakemake" / digest([sorted(one.key for one in case.series) for case in study.cases])
+        )
         self.marker = f"{self.folder}/{{model}}/{{first}}-{{last}}.done"
 
     def _shards(self) -> dict[str, tuple[str, range]]:
@@ -68,7 +71,7 @@ class Workflow:
     def forget_lost_shards(self) -> None:
         """Snakemake sees only markers, so remove those whose rows are no longer whole."""
         for case in self._study.cases:
-            done, damaged = tasks.stored(self._study.out, case, self._study.M)
+            done, damaged = runner.stored(self._study, case, self._study.M)
             for shard in damaged:
                 messages.note(f"{shard.damage} It will be recomputed.")
             for marker, (model, part) in self._shards().items():

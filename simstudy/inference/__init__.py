@@ -1,1 +1,1 @@
-"""Standard errors and intervals."""
+"""Standard errors and intervals for a weighted statistic. It knows nothing of treatment."""

@@ -1,4 +1,4 @@
-"""The standard bootstrap, plain or stratified by arm, with a normal or a percentile interval."""
+"""The standard bootstrap, plain or stratified, with a normal or a percentile interval."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -6,37 +6,31 @@ from typing import Literal
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
-from simstudy.causal.effect import effect
-from simstudy.causal.problem import Failure, Problem
-from simstudy.fitting.draws import bootstrap_counts
-from simstudy.inference.inference import Context, Inference, uses_fits
+from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import percentile
 from simstudy.inference.resampling import on_resamples
+from simstudy.inference.statistic import Failure, Statistic
 
 
-@uses_fits
 def bootstrap(
-    problem: Problem,
+    statistic: Statistic,
     context: Context,
     stratified: bool = False,
     interval: Literal["normal", "percentile"] = "normal",
 ) -> Inference:
-    estimate = context.estimate(problem)
-    return from_draws(estimate, bootstrap_draws(context, stratified)[problem], context.level, interval)
+    estimate = context.estimate(statistic)
+    return from_draws(statistic, context, estimate, bootstrap_draws(context, stratified)[statistic], interval)
 
 
 def resamples(context: Context, stratified: bool) -> Iterator[Array]:
-    arms = context.fits.arms
-    if stratified:
-        return bootstrap_counts(
-            context.stream("stratified"), context.R, [arms.rows(int(arms.z[end])) for end in (0, -1)]
-        )
-    return bootstrap_counts(context.stream("bootstrap"), context.R, [arms.rows(None)])
+    return context.sampling.resamples(
+        context.stream("stratified" if stratified else "bootstrap"), context.R, stratified
+    )
 
 
 @memoized
-def bootstrap_draws(context: Context, stratified: bool) -> dict[Problem, Array]:
-    return on_resamples(context, resamples(context, stratified), effect)
+def bootstrap_draws(context: Context, stratified: bool) -> dict[Statistic, Array]:
+    return on_resamples(context, resamples(context, stratified))
 
 
 def usable(draws: Array) -> tuple[Array, int]:
@@ -47,9 +41,11 @@ def usable(draws: Array) -> tuple[Array, int]:
     return finite, len(draws) - len(finite)
 
 
-def from_draws(estimate: float, draws: Array, level: float, interval: str = "normal") -> Inference:
+def from_draws(
+    statistic: Statistic, context: Context, estimate: float, draws: Array, interval: str = "normal"
+) -> Inference:
     draws, failed = usable(draws)
     se = float(draws.std(ddof=1))
     if interval == "normal":
-        return Inference.normal(estimate, se, level, failed)
-    return percentile(estimate, se, draws, level, failed)
+        return context.wald(statistic, estimate, se)._replace(failed_resamples=failed)
+    return percentile(estimate, se, draws, context.level, statistic.null)._replace(failed_resamples=failed)

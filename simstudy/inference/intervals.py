@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.inference.inference import Inference
+from simstudy.inference.context import Inference
 
 
-def symmetric(estimate: float, se: float, distances: Array, level: float, failed: int = 0) -> Inference:
+def symmetric(estimate: float, se: float, distances: Array, level: float, null: float) -> Inference:
     """The estimate, give or take a quantile of the draws' `distances` from it."""
     half_width = float(np.quantile(distances, level, method="weibull"))
-    p_value = _tail_share(distances >= abs(estimate))
+    p_value = _tail_share(distances >= abs(estimate - null))
     caution = _too_few(len(distances), 1 - level)
-    return Inference(estimate, se, estimate - half_width, estimate + half_width, p_value, failed, message=caution)
+    return Inference(estimate, se, estimate - half_width, estimate + half_width, p_value, message=caution)
 
 
-def percentile(estimate: float, se: float, draws: Array, level: float, failed: int) -> Inference:
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull")
-    p_value = min(1.0, 2 * min(_tail_share(draws <= 0), _tail_share(draws >= 0)))
-    return Inference(estimate, se, lower, upper, p_value, failed, message=_too_few(len(draws), (1 - level) / 2))
+def percentile(estimate: float, se: float, draws: Array, level: float, null: float) -> Inference:
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull").tolist()
+    p_value = min(1.0, 2 * min(_tail_share(draws <= null), _tail_share(draws >= null)))
+    return Inference(estimate, se, lower, upper, p_value, message=_too_few(len(draws), (1 - level) / 2))
 
 
 def _tail_share(exceeds: Array) -> float:
@@ -29,4 +29,6 @@ def _tail_share(exceeds: Array) -> float:
 
 def _too_few(draws: int, tail: float) -> str:
     needed = math.ceil(round(1 / tail, 6)) - 1
-    return f"The interval is too short, because this level needs at least {needed} resamples." * (draws < needed)
+    if draws >= needed:
+        return ""
+    return f"The interval is too short, because this level needs at least {needed} resamples."

@@ -5,18 +5,20 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.causal.fits import Fits
-from simstudy.causal.problem import Problem
-from simstudy.inference.inference import Context
+from simstudy.inference.context import Context
+from simstudy.inference.statistic import Batch, Statistic, contrast
 
 
 def on_resamples(
-    context: Context, blocks: Iterable[Array], statistic: Callable[[Fits, Problem], Array]
-) -> dict[Problem, Array]:
-    """`statistic` for every problem, with both models refitted in every resample."""
-    parts: dict[Problem, list[Array]] = {problem: [] for problem in context.estimable()}
+    context: Context,
+    blocks: Iterable[Array],
+    compute: Callable[[Batch, Statistic, Array], Array] = lambda batch, statistic, _: contrast(batch, statistic),
+) -> dict[Statistic, Array]:
+    """`compute(batch, statistic, counts)` for every statistic, with everything refitted in every resample."""
+    statistics = context.estimable()
+    parts: dict[Statistic, list[Array]] = {statistic: [] for statistic in statistics}
     for counts in blocks:
-        fits = context.fits.resampled(counts, tuple(parts))
-        for problem, values in parts.items():
-            values.append(statistic(fits, problem))
-    return {problem: np.concatenate(values, axis=-1) for problem, values in parts.items()}
+        batch = context.sample.resampled(context.sampling.row_weights(counts), statistics)
+        for statistic, values in parts.items():
+            values.append(compute(batch, statistic, counts))
+    return {statistic: np.concatenate(values, axis=-1) for statistic, values in parts.items()}

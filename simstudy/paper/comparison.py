@@ -14,15 +14,17 @@ from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
 from simstudy.base.streams import stream
+from simstudy.causal.processes.truth import ROWS, by_drawing
 from simstudy.paper import printed
-from simstudy.study.config import configure
+from simstudy.paper.study import paper_setup
 from simstudy.study.measures import PAPER_MEASURES, summarize_rows
-from simstudy.study.plan import Case
-from simstudy.study.preflight import superpopulation_truth
-from simstudy.study.results import Results
+from simstudy.study.spec.configure import configure
+from simstudy.study.spec.plan import Case
+from simstudy.study.store.results import Results
 
 MIN_REPLICATES = 500
 RESAMPLED_STUDIES = 400
+DRAWN_AT_ONCE = 1000
 SCENARIO = ["model", "effect", "correct", "estimand", "method"]
 
 
@@ -39,9 +41,8 @@ class Comparison:
 
 def compare(results: Results) -> Comparison:
     cases, departures = _paper_cases(results)
-    rows = results.rows[results.rows["case"].isin(cases) & results.rows["estimator"].isin(["dr", "tmle"])]
-    rows = rows[rows["method"].str.endswith("_published")]
-    if rows.empty:
+    rows = results.rows[results.rows["case"].isin(cases) & results.rows["method"].str.endswith("_published")]
+    if rows.empty or (rows := rows[rows["estimator"].isin(["dr", "tmle"])]).empty:
         raise InputError(
             f"{results.out} holds none of the paper's scenarios with a _published method. "
             "Run `simstudy reproduce`, or `simstudy run model=2 effect=het`."
@@ -53,7 +54,7 @@ def compare(results: Results) -> Comparison:
     if M.min() < MIN_REPLICATES:
         caveats.append(f"M={M.min()} is too small for a verdict, which needs at least M={MIN_REPLICATES}.")
     rows = rows.assign(judged=(M >= MIN_REPLICATES) & ~rows["case"].isin(departures))
-    return Comparison(_cells(rows), _truth(rows, results, cases), _ess(rows), _failures(rows), caveats)
+    return Comparison(_cells(rows), _truth(rows, results), _ess(rows), _failures(rows), caveats)
 
 
 def _paper_cases(results: Results) -> tuple[dict[str, Case], dict[str, str]]:
@@ -66,7 +67,7 @@ def _paper_cases(results: Results) -> tuple[dict[str, Case], dict[str, str]]:
         changed = {
             key: [k for k, v in values.flatten(case.settings).items() if k != "seed" and v != wanted.get(k)]
             for key, case in stored.items()
-            if all(case.settings[name] == wanted[name] for name in ("model", "effect"))
+            if all(case.settings.get(name) == wanted[name] for name in ("model", "effect"))
         }
         nearest = [key for key in changed if len(changed[key]) == min(map(len, changed.values()))]
         if len(nearest) > 1:
@@ -124,12 +125,14 @@ def _cells(rows: pd.DataFrame) -> pd.DataFrame:
     return _judge(spread.merge(ours).merge(cells))[[*SCENARIO, "measure", "printed", "ours", "sd", "verdict", "kind"]]
 
 
-def _truth(rows: pd.DataFrame, results: Results, cases: dict[str, Case]) -> pd.DataFrame:
+def _truth(rows: pd.DataFrame, results: Results) -> pd.DataFrame:
     """Ours is exact, so the sd is that of the paper's million draws."""
     records = []
     for first in rows[rows["effect"] == "het"].drop_duplicates("case").itertuples():
-        exact, drawn = results.entries[first.series].request.truth, superpopulation_truth(cases[first.case])
-        records += [(first.model, name, value, drawn.mcse[name], first.judged) for name, value in exact.values.items()]
+        # From the paper's own process, since a folder may name any code.
+        setup = paper_setup(model=first.model, effect="het", N=DRAWN_AT_ONCE, seed=first.seed)
+        exact, drawn = results.entries[first.series].request.truth, by_drawing(setup, [], ROWS)
+        records += [(first.model, name, exact.values[name], sd, first.judged) for name, sd in drawn.mcse.items()]
     ours = pd.DataFrame(records, columns=["model", "quantity", "ours", "sd", "judged"])
     table = printed.table("truth").merge(ours.astype({"model": str, "quantity": str}))
     misprint = (table["model"] == "4") & (table["quantity"] == "p_treated")  # its own ESS table says 48.96%

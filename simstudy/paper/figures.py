@@ -7,25 +7,27 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from simstudy.causal.matrices import model_matrix
 from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import fit_logistic
 from simstudy.paper.layout import LABELS, SHORT_NAMES, is_published
+from simstudy.paper.study import paper_setup
 from simstudy.report.diagnostic_plots import overlap_plot
 from simstudy.report.naming import EFFECTS, PANELS
 from simstudy.report.style import COLOURS, GUIDE, Z_95, grid, legend_below, styled
-from simstudy.study.designs import design_matrix
+from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.measures import MEASURES, PAPER_MEASURES
-from simstudy.study.plan import Case
-from simstudy.study.replicate import draw_sample
+from simstudy.study.spec.plan import Case
 
 
 def propensity_figure(panels: Mapping[str, tuple[Case, int]]) -> Figure:
     """From a case and a replicate for each title, with the right propensity model."""
     scores = {}
     for title, (case, replicate) in panels.items():
-        data = draw_sample(case, replicate)
-        design = Design.standardized(design_matrix(case.settings["working"]["propensity"]["right"], data))
+        setup = paper_setup(model=case.settings["model"], seed=case.settings["seed"])
+        data = draw_sample(setup, replicate).data
         z = data["Z"].astype(float)
+        design = Design.standardized(model_matrix(setup.settings["working"]["propensity"]["right"], data, len(z)).raw)
         scores[f"{title}\n{z.sum():.0f} of {len(z)} treated"] = (
             fit_logistic(design, z, np.ones((1, len(z)))).probability[0],
             z,

@@ -2,46 +2,55 @@
 
 The tables cover the doubly robust ATT and ATC. For anything else the sandwich and wild bootstraps here
 equal the plain ones.
-`tmle_published` needs no code: it is `tmle` with another formula.
 """
 
 import math
 
 import numpy as np
 
-from simstudy.causal.fits import Fits, Weighting
-from simstudy.causal.problem import ESTIMATORS, Failure, Problem
+from simstudy.base.arrays import Array
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.fits import Fits
+from simstudy.causal.influence import influence
+from simstudy.causal.nuisance.outcomes import Regression
+from simstudy.causal.nuisance.scores import LogitScores
+from simstudy.causal.problem import Problem
+from simstudy.causal.tmle.method import tuned_tmle
+from simstudy.causal.tmle.one_step import STEP, Tuning, default_bound
+from simstudy.fitting.draws import Multiplier
 from simstudy.inference import bootstrap, sandwich, wild
-from simstudy.inference.inference import Context, Inference, uses_fits
+from simstudy.inference.context import Context, Inference
+from simstudy.inference.statistic import Failure
 
 
 def _is_tabulated(problem: Problem) -> bool:
-    return problem.estimator == ESTIMATORS["dr"] and problem.target is not None
+    return problem.estimator == ESTIMATORS["dr"] and problem.estimand.only_arm is not None
 
 
-@uses_fits
 def sandwich_published(problem: Problem, context: Context) -> Inference:
     """The meat leaves the target arm's residuals uncentred, and the ATC's bread has Â₃₁ = 0."""
     if not _is_tabulated(problem):
         return sandwich.sandwich(problem, context)
-    fits, estimate = context.fits, context.estimate(problem)
-    sandwich.require_invertible_bread(fits, problem)
+    fits, estimate = context.sample, context.estimate(problem)
+    problem.require_influence(fits)
     (imputed,) = problem.imputed_arms
-    if not fits.propensity(problem.propensity_design).converged[0] and _is_singular_for_r(fits, problem, imputed):
+    scores = fits.scores(problem.scores[imputed])
+    if not scores.fit.converged[0] and _is_singular_for_r(fits, problem, scores, imputed):
         raise Failure("singular_bread")
-    target = fits.unweighted(problem.target)
-    mean_residual = target.mean_outcome(problem.outcome) - fits.outcome_model(problem, imputed).mean(target)
-    phi = sandwich.influence(fits, problem, known_propensity=problem.estimand == "ATC")[0]
-    phi[target.rows] += (1 - 2 * imputed) * mean_residual / fits.arms.size(problem.target)
-    return Inference.normal(estimate, math.sqrt(phi @ phi), context.level)
+    target = problem.target(fits)
+    mean_residual = target.mean_outcome(problem.outcome) - problem.outcome_fit(fits, imputed).mean(target)
+    phi = influence(fits, problem, [-1, 1], known_scores=problem.estimand.name == "ATC")[0]
+    phi[target.rows] += (1 - 2 * imputed) * mean_residual / target.total[0]
+    return context.wald(problem, estimate, math.sqrt(phi @ phi))
 
 
-def _is_singular_for_r(fits: Fits, problem: Problem, arm: int) -> bool:
+def _is_singular_for_r(fits: Fits, problem: Problem, scores: LogitScores, arm: int) -> bool:
     """R's solve() refuses a matrix whose condition number passes 1/ε, as separation can make the bread's."""
-    v, w = (design.scaling.undo(design.matrix) for design in (problem.propensity_design, problem.outcome_design))
-    e, rows, target = fits.propensity(problem.propensity_design).probability[0], fits.arms.rows(arm), 1 - arm
-    weights = fits.reweighted(Weighting.of(problem, arm)).values[0]
-    residual = problem.outcome.y[rows] - fits.outcome_model(problem, arm).predict(rows)[0]
+    assert isinstance(problem.outcome_model, Regression)
+    v, w = (design.scaling.undo(design.matrix) for design in (scores.fit.design, problem.outcome_model.design))
+    e, rows, target = scores.probability[0], fits.arms.rows(arm), 1 - arm
+    weights = problem.arm_weights(fits, arm).values[0]
+    residual = problem.outcome.y[rows] - problem.outcome_fit(fits, arm).predict(rows)[0]
     beta, alpha = slice(v.shape[1]), slice(v.shape[1], -2)
 
     bread = np.zeros((v.shape[1] + w.shape[1] + 2,) * 2)
@@ -49,32 +58,42 @@ def _is_singular_for_r(fits: Fits, problem: Problem, arm: int) -> bool:
     bread[alpha, alpha] = w[rows].T @ w[rows]
     bread[-2, alpha], bread[-2, -2] = w[fits.arms.rows(target)].sum(axis=0), fits.arms.size(target)
     bread[-1, alpha], bread[-1, -1] = weights @ w[rows], weights.sum()
-    if problem.estimand == "ATT":
+    if problem.estimand.name == "ATT":
         bread[-1, beta] = weights * (np.average(residual, weights=weights) - residual) @ v[rows]
     return bool(max(np.linalg.cond(bread, 1), np.linalg.cond(bread.T, 1)) > 1 / np.finfo(float).eps)
 
 
-@uses_fits
 def wild_published(
     problem: Problem,
     context: Context,
-    multiplier: wild.Multiplier,
-    scale: wild.Scale = "iqr",
+    multiplier: Multiplier,
+    scale: wild.Spread = "iqr",
     bias_correction: bool = False,
     interval: wild.Interval = "normal",
 ) -> Inference:
     """The ATC's influence function has (1−Z)τ where the formula has (1−Z)τ/(1−p)."""
-    estimate, arms = context.estimate(problem), context.fits.arms
+    estimate, arms = context.estimate(problem), context.sample.arms
     perturbations = wild.perturbations(context, multiplier)
     shifts = perturbations.of_estimate[problem]
-    if _is_tabulated(problem) and problem.estimand == "ATC":
-        shifts = shifts + estimate * (1 / arms.size(0) - 1 / arms.n) * perturbations.of_arm_size[0]
-    return wild.from_shifts(estimate, shifts, context.level, scale, bias_correction, interval)
+    if _is_tabulated(problem) and problem.estimand.name == "ATC":
+        of_controls = perturbations.of_strata[arms.strata.index(arms.rows(0))]
+        shifts = shifts + estimate * (1 / arms.size(0) - 1 / arms.n) * of_controls
+    return wild.from_shifts(problem, context, estimate, shifts, scale, bias_correction, interval)
 
 
-@uses_fits
 def bootstrap_published(problem: Problem, context: Context, resamples: int = 100) -> Inference:
     """Only the first resamples of `bootstrap` are used."""
     estimate = context.estimate(problem)
-    draws = bootstrap.bootstrap_draws(context, False)[problem]
-    return bootstrap.from_draws(estimate, draws[:resamples], context.level)
+    return bootstrap.from_draws(
+        problem, context, estimate, bootstrap.bootstrap_draws(context, False)[problem][:resamples]
+    )
+
+
+def tmle_published(problem: Problem, context: Context, folds: int = 5, formula: str = "tmle_published") -> Inference:
+    """As R's `tmle` 1.5, which bounds g on both sides and still divides by the number treated."""
+    return tuned_tmle(problem, context, folds, formula, as_in_r)
+
+
+def as_in_r(z: Array, g: Array) -> Tuning:
+    bound = default_bound(len(z))
+    return Tuning(bound, 1 - bound, STEP, float(z.sum()))

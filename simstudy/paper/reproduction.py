@@ -7,8 +7,8 @@ import pandas as pd
 from simstudy.paper import comparison_tables, figures, layout, rhc
 from simstudy.paper.comparison import Comparison, compare
 from simstudy.report.document import Document
-from simstudy.study.plan import Case
-from simstudy.study.results import Results
+from simstudy.study.spec.plan import Case
+from simstudy.study.store.results import Results
 
 INTRODUCTION = (
     'A reproduction by simstudy of Matsouaka, Liu and Zhou, "Variance estimation for the average treatment '

@@ -5,6 +5,9 @@ from typing import Any
 
 from simstudy.base import values
 from simstudy.paper import printed
+from simstudy.study.code import loading
+from simstudy.study.compute.protocol import Setup
+from simstudy.study.spec.configure import configure
 
 KEYS = ("model", "M", "R", "seed", "n_jobs", "out")  # those that a reproduction may change
 
@@ -14,3 +17,10 @@ def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     for key, least in (("R", 2), ("seed", 0)):  # one value each: the paper's tables have no room for a sweep
         values.whole_number(key, keys.get(key, least), least)
     return {"model": list(printed.MODELS), "effect": list(printed.EFFECTS), **keys}
+
+
+def paper_setup(**keys: Any) -> Setup:
+    """One of the paper's cases, ready to draw from."""
+    (case,) = configure(keys).cases
+    with loading.own_code([case.process]):
+        return loading.set_up(case)

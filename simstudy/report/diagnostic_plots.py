@@ -14,13 +14,18 @@ BALANCE_THRESHOLD = 0.1
 
 
 @styled
-def overlap_plot(panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str] = ("Control", "Treated")) -> Figure:
+def overlap_plot(
+    panels: Mapping[str, tuple[Array, Array]],
+    arms: tuple[str, str] = ("Control", "Treated"),
+    weights: Array | None = None,
+    trim: float | None = None,
+) -> Figure:
     """Mirrored histograms of the propensity score, from (score, treatment) for each panel's title."""
     figure, axes = grid(1, len(panels), (max(5.5, 3.3 * len(panels)), 3.3))
     for axis, (title, (score, z)) in zip(axes[0], panels.items(), strict=True):
         edges = np.linspace(0, 1, 41 if len(z) >= 300 else 21)
         for arm, sign in ((1, 1), (0, -1)):
-            counts = np.histogram(score[z == arm], edges)[0]
+            counts = np.histogram(score[z == arm], edges, weights=None if weights is None else weights[z == arm])[0]
             axis.bar(
                 edges[:-1],
                 sign * counts,
@@ -32,10 +37,12 @@ def overlap_plot(panels: Mapping[str, tuple[Array, Array]], arms: tuple[str, str
                 linewidth=0.3,
             )
         axis.axhline(0, color="black", linewidth=0.8)
+        for limit in (trim, 1 - trim) if trim else ():
+            axis.axvline(limit, label="Trimmed beyond", **GUIDE)
         axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axis.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{abs(count):,.0f}"))
         axis.set(title=title, xlabel="Estimated propensity score", xlim=(0, 1))
-    axes[0, 0].set_ylabel("Count")
+    axes[0, 0].set_ylabel("Count" if weights is None else "Survey-weighted count")
     legend_below(figure, axes[0])
     return figure
 

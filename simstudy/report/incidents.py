@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Array
+from simstudy.base.commands import command_line
 from simstudy.report.naming import Record, scenario_text, some
 from simstudy.report.parts import Part
 from simstudy.report.source import Source
-from simstudy.study.config import command_line
 from simstudy.study.measures import Summary, columns
 
 LONGEST_MESSAGE = 300
@@ -120,7 +120,9 @@ class _Incidents:
                     "case": self._series[first.series]["case"],
                     "replicate": first.replicate,
                 }
-                yield first.table, f"To see the first failure:\n  {command_line('replay', keys)}"
+                call = f"simstudy.replay({first.replicate}, {str(keys['out'])!r}, case={keys['case']!r})"
+                advice = call if keys["case"] in self._source.from_python else command_line("replay", keys)
+                yield first.table, f"To see the first failure:\n  {advice}"
 
 
 def _failing_name(row: Record) -> str:

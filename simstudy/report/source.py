@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 if TYPE_CHECKING:
-    from simstudy.study.results import Results
+    from simstudy.study.store.results import Results
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,10 @@ class Source:
     out: Path | None = None
     exclude_failed: Mapping[str, str | None] = field(default_factory=dict)  # by series
     remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by case
+    from_python: frozenset[str] = frozenset()  # the cases made of objects, which no command can replay
 
     @classmethod
     def of(cls, results: "Results") -> "Source":
         rules = {series: entry.case.exclude_failed for series, entry in results.entries.items()}
-        return cls(results.rows, results.out, rules, getattr(results, "remarks", {}))
+        from_python = frozenset(entry.case.key for entry in results.entries.values() if entry.needs_python)
+        return cls(results.rows, results.out, rules, results.remarks, from_python)

@@ -1,1 +1,1 @@
-"""Monte Carlo studies: configure, run, store, summarize."""
+"""Any Monte Carlo study. It knows nothing of treatment: that reaches it as a user's components do."""

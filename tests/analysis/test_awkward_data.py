@@ -164,7 +164,7 @@ def test_an_identifier_or_too_many_columns_is_refused(cohort):
 def test_infeasible_balance_is_explained(cohort):
     # The arms overlap, but the treated mean lies beyond every control.
     skewed = cohort.assign(x=np.where((cohort["statin"] == "yes") & (cohort.index % 2 == 0), 500, cohort["age"]))
-    with pytest.raises(InputError, match="no positive weights balance"):
+    with pytest.raises(InputError, match="No positive weights balance"):
         estimate(skewed, covariates=["x"], estimand="ATT", estimator="dr_calibrated")
 
 

@@ -66,15 +66,22 @@ def test_diagnostics_follow_their_definitions(cohort):
     )
 
 
-def test_a_small_arm_points_to_the_better_method(cohort):
-    def advises(data, **keys):
-        return "bootstrap_t" in " ".join(simstudy.estimate(data, "statin", "ldl", ["age"], R=20, **keys).notes)
+def test_a_wider_adjusted_interval_is_shown_beside_the_plain_one_but_not_in_the_csv(cohort, cli):
+    def analysis(data, **keys):
+        return simstudy.estimate(data, "statin", "ldl", COVARIATES, estimand="ATT", **keys)
 
-    assert (advises(cohort), advises(cohort.head(100)), advises(cohort.head(100), methods="bootstrap_t")) == (
-        False,
-        True,
-        False,
-    )
+    assert "sandwich_adjusted" not in repr(analysis(cohort))
+    small = analysis(cohort.head(100), out="o")
+    adjusted = analysis(cohort.head(100), methods="sandwich_adjusted").tidy().iloc[0]
+    line = next(line for line in repr(small).splitlines() if "sandwich_adjusted" in line)
+    assert f"{adjusted['lower']:.3f} to {adjusted['upper']:.3f}" in line
+    assert "sandwich_adjusted" in Path("o/report.html").read_text()
+    assert small.tidy()["method"].tolist() == pd.read_csv("o/tables/estimates.csv")["method"].tolist() == ["sandwich"]
+    assert "df" not in small.tidy()
+
+    cohort.head(100).to_csv("small.csv", index=False)
+    output = cli("estimate", data="small.csv", treatment="statin", outcome="ldl", covariates="age,sex", format="csv")
+    assert (set(output.csv()["method"]), "sandwich_adjusted gives" in output.stderr) == ({"sandwich"}, True)
 
 
 def test_a_file_as_a_european_spreadsheet_saves_it(cli, cohort):

@@ -12,7 +12,7 @@ import pytest
 import simstudy
 from simstudy.paper import printed
 from simstudy.paper.comparison import compare
-from simstudy.study.results import read_folder
+from simstudy.study.store.results import read_folder
 from tests.support import SMALL
 
 

@@ -21,7 +21,7 @@ CASES = {
     "run level=95": "between 0 and 1",
     "run n_jobs=0": "n_jobs=-1 uses every core",
     "run correct=all": "both, ps_only, or_only, neither",
-    "run estimand=ATO": "ATT, ATC, ATE",
+    "run estimand=LATE": "ATT, ATC, ATE, ATO",
     "run estimator=ipw": "dr, weighting, regression",
     "run methods=[sandwhich]": "Did you mean 'sandwich'",
     "run methods=[]": "methods is empty",

@@ -35,8 +35,18 @@ def unbroken():
     return stored_rows("unbroken")
 
 
+# The command, but it writes each task's rows at once.
+EAGER = """
+from simstudy.cli.main import main
+from simstudy.study.store import writer
+
+writer.SHARD_SECONDS = -1
+raise SystemExit(main())
+"""
+
+
 def start(**keys):
-    arguments = [sys.executable, "-m", "simstudy", "run", *as_arguments(KEYS | {"out": "o"} | keys)]
+    arguments = [sys.executable, "-c", EAGER, "run", *as_arguments(KEYS | {"out": "o"} | keys)]
     return subprocess.Popen(
         arguments,
         stdout=subprocess.DEVNULL,
@@ -71,7 +81,9 @@ def test_an_interrupted_run_resumes_and_equals_an_unbroken_one(cli, unbroken, ho
         assert "the same command resumes" in stderr
         assert "Traceback" not in stderr
     Path("closed").unlink()
-    assert "Computed 50 replicates" in cli("run", **KEYS, out="o").stderr
+    kept = simstudy.load("o")["replicate"].nunique()
+    assert 0 < kept < 100
+    assert f"Computed {100 - kept} replicates" in cli("run", **KEYS, out="o").stderr
     assert_same_rows(stored_rows("o"), unbroken)
 
 
@@ -79,9 +91,12 @@ def test_two_runs_in_one_folder_count_no_replicate_twice(unbroken):
     Path("closed").touch()
     first = start(M=40)
     wait_for_shards(1)
-    second = start()  # both now owe replicates 25 to 39
-    wait_for_shards(2)
+    second = start()  # both now owe replicate 39
+    while not psutil.Process(second.pid).children():
+        assert second.poll() is None
+        time.sleep(0.02)
     Path("closed").unlink()
     assert [first.wait(120), second.wait(120)] == [0, 0]
-    assert {path.name[:13] for path in Path("o").rglob("*.parquet")} >= {"000025-000039", "000025-000049"}
+    stored = [range(int(path.name[:6]), int(path.name[7:13]) + 1) for path in Path("o").rglob("*.parquet")]
+    assert sum(map(len, stored)) > 100
     assert_same_rows(stored_rows("o"), unbroken)

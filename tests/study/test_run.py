@@ -21,7 +21,7 @@ def test_the_table_has_the_papers_rows_then_those_that_differ(cli):
         return [line[4:13].strip() for line in text.splitlines() if line[-4:-2] in ("0.", "1.")]
 
     assert labels(published)[:10] == ["Sand.", "WB R", "WB E", "Std.Boot", "TMLE"] * 2
-    assert labels(formulas)[:6] == ["Sand.", "Std.Boot", "Sand.", "WB R", "WB E", "Std.Boot"]
+    assert labels(formulas)[:7] == ["Sand.", "Std.Boot", "TMLE", "Sand.", "WB R", "WB E", "Std.Boot"]
     assert "departs from its formulas" in output.text
 
 

@@ -1,16 +1,19 @@
 """The process of Li and Li, as Matsouaka, Liu and Zhou use it. Its coefficients are in the configs."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.causal.processes.process import Data
-from simstudy.causal.processes.superpopulation import by_quadrature
-from simstudy.fitting.logistic import expit
+from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.processes.quadrature import by_quadrature
 
 QUADRATURE_NODES = 120  # in each of two dimensions
+GRID_NODES, GRID_REACH = 1201, 7.5
+
+Data = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,41 @@ class LiLi:
         x4 = (rng.random(n) < 0.5).astype(float)
         x3 = (rng.random(n) < _p_x3(x4)).astype(float)
         x = _covariates(x3, x4, rng.standard_normal(n), rng.standard_normal(n))
-        z = rng.random(n) < expit(_linear(self.treatment, x))
+        z = rng.random(n) < self.true_ps(x)
         y0 = _linear(self.outcome, x) + self.noise_sd * rng.standard_normal(n)
         return {**x, "Z": z, "Y0": y0, "Y1": y0 + _linear(self.effect, x)}
 
-    def truth(self) -> dict[str, float]:
-        """Gauss–Hermite quadrature over (X1, X2) in each of the four (X3, X4) strata."""
-        nodes, node_weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
-        node_weights /= node_weights.sum()
-        x3, x4, i, j = np.indices((2, 2, QUADRATURE_NODES, QUADRATURE_NODES)).reshape(4, -1)
-        weights = 0.5 * np.where(x3 == 1, _p_x3(x4), 1 - _p_x3(x4)) * node_weights[i] * node_weights[j]
-        x = _covariates(x3, x4, nodes[i], nodes[j])
-        return by_quadrature(weights, expit(_linear(self.treatment, x)), _linear(self.effect, x))
+    def true_ps(self, data: Data) -> Array:
+        return _expit(_linear(self.treatment, data))
+
+    def truth(self, estimands: Sequence[str] = (), scale: str = "difference", trim: float = 0) -> dict[str, float]:
+        """By quadrature over (X1, X2) in each of the four (X3, X4) strata."""
+        if trim or any(ESTIMANDS[name].is_tilted for name in estimands):
+            # A kink or a jump defeats Gauss–Hermite, while an even grid only loses its last digits.
+            nodes = np.linspace(-GRID_REACH, GRID_REACH, GRID_NODES)
+            weights = np.exp(-(nodes**2) / 2)
+        else:
+            nodes, weights = _gauss_hermite()
+        return by_quadrature(self._on_nodes(nodes, weights / weights.sum()), estimands, scale, trim)
+
+    def _on_nodes(self, nodes: Array, weights: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """In parts: the weights, the scores, and the mean outcomes under control and treatment."""
+        for first in range(0, len(nodes), QUADRATURE_NODES):
+            x3, x4, i, j = np.indices((2, 2, len(nodes[first : first + QUADRATURE_NODES]), len(nodes))).reshape(4, -1)
+            x = _covariates(x3, x4, nodes[first + i], nodes[j])
+            chance = 0.5 * np.where(x3 == 1, _p_x3(x4), 1 - _p_x3(x4))
+            control = _linear(self.outcome, x)
+            yield chance * weights[first + i] * weights[j], self.true_ps(x), control, control + _linear(self.effect, x)
+
+
+@functools.cache
+def _gauss_hermite() -> tuple[Array, Array]:
+    return np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
+
+
+def _expit(logit: Array) -> Array:
+    """Strictly between 0 and 1."""
+    return 1 / (1 + np.exp(-logit.clip(-36, 36)))
 
 
 def _p_x3(x4: Array) -> Array:
@@ -62,4 +88,4 @@ def _linear(coefficients: Mapping[str, float], x: Data) -> Array:
         **x,
     }
     # Sorted, so that the rounding does not depend on the order of a config's keys.
-    return sum((coefficients[term] * terms[term] for term in sorted(coefficients)), 0 * terms["Intercept"])
+    return sum((coefficients[term] * terms[term] for term in sorted(coefficients)), np.zeros(len(x["X1"])))

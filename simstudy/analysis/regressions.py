@@ -1,0 +1,45 @@
+"""The working models as statsmodels results, for a user to look into."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.analysis.analysis import Analysis
+
+MAX_POWER_OF_TEN = 6
+
+
+def statsmodels_fit(analysis: Analysis, arm: int | None) -> Any:
+    """The outcome model of an arm, or with None the propensity model. Its rows keep the input's index."""
+    import statsmodels.api as sm  # it takes a second to import, and most analyses do without
+
+    cohort, sampling, arms = analysis.cohort, analysis.context.sampling, analysis.arms
+    matrix = analysis.model(analysis.working.propensity if arm is None else analysis.working.outcome).matrix
+    weights = arms.in_given_order(analysis.fits.weights[0])
+    rows = weights > 0 if arm is None else (weights > 0) & (cohort.z == arm)
+    index = cohort.index[cohort.complete][rows]
+
+    # statsmodels silently loses rank when columns differ in size by many orders of magnitude.
+    powers = np.floor(np.log10(np.abs(matrix.raw).max(axis=0))).astype(int)
+    powers[np.abs(powers) < MAX_POWER_OF_TEN] = 0
+    names = [f"{term} / 1e{power}" if power else term for term, power in zip(matrix.names, powers, strict=True)]
+    x = pd.DataFrame(matrix.raw[rows] / 10.0**powers, index, names)
+    y = (
+        pd.Series(cohort.z[rows], index, name=cohort.treatment)
+        if arm is None
+        else pd.Series(cohort.y[rows], index, name=cohort.outcome)
+    )
+
+    covariance: dict[str, Any] = {} if sampling.weights is None else {"cov_type": "HC0"}
+    if sampling.cluster is not None:
+        covariance = {"cov_type": "cluster", "cov_kwds": {"groups": arms.in_given_order(sampling.cluster)[rows]}}
+    family = "logistic" if arm is None else analysis.sample.outcome.family
+    if family == "linear":
+        return (sm.OLS(y, x) if sampling.weights is None else sm.WLS(y, x, weights[rows])).fit(**covariance)
+    distribution = sm.families.Binomial() if family == "logistic" else sm.families.Poisson()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "cov_type not fully supported with var_weights")
+        model = sm.GLM(y, x, family=distribution, var_weights=None if sampling.weights is None else weights[rows])
+        return model.fit(**covariance)

@@ -1,0 +1,112 @@
+"""What an analysis says beside its numbers: notes on what was done, and warnings on what to doubt."""
+
+from collections.abc import Iterator, Mapping
+
+from simstudy.analysis.analysis import Analysis
+from simstudy.analysis.weighting import arm_sizes, overlap_warnings
+from simstudy.causal import cautions
+from simstudy.causal.arms import ARMS
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.nuisance.outcomes import GlmFit
+from simstudy.inference.context import Inference
+from simstudy.study.spec import conf
+
+Answers = Mapping[tuple[str, str, str], Inference]  # by estimand, estimator and method
+
+MANY_FAILED_RESAMPLES = 0.01
+EXPLANATIONS = {
+    "infeasible_balance": "No positive weights balance these terms exactly. Use fewer terms, or estimator=dr.",
+    "resamples_failed": "Resamples had no estimate. Use a method that does not refit, or a simpler model.",
+    "too_few_rows": "TMLE's bounds on the propensity score need at least 15 rows. Use another method.",
+    "undefined_ratio": "On this scale each arm's mean must be above 0, and for odds below 1. Use scale=difference.",
+    "single_cluster": "One arm lies in a single cluster, so its variance cannot be estimated. It needs more clusters.",
+    "mixed_clusters": "A stratified bootstrap needs every cluster to lie in one arm. Use one that is not stratified.",
+    "leverage_one": "One cluster alone decides a coefficient or a mean, so it cannot be left out. Use fewer terms.",
+    "infinite_weights": "Some weights would be infinite.",
+    "learner_failed": "Use another learner, or other folds.",
+}
+
+
+def explain(failed: Inference) -> str:
+    advice = EXPLANATIONS.get(failed.status, "Try a simpler model.")
+    message = f"{failed.message.rstrip('.')}. " if failed.message else ""
+    return f"{failed.status}. {message}{advice}"
+
+
+def notes(analysis: Analysis, answers: Answers) -> Iterator[str]:
+    cohort, options = analysis.cohort, analysis.options
+    treated = int(cohort.z.sum())
+    yield (
+        f"Treated: {cohort.treatment} = {cohort.levels[1]} ({treated:,} rows). "
+        f"Control: {cohort.treatment} = {cohort.levels[0]} ({len(cohort.z) - treated:,} rows)."
+    )
+    yield from cohort.notes
+    yield from analysis.dropped_columns
+    yield from _on_sampling(analysis)
+    if options.trim:
+        before = [int(analysis.context.sample.used[0, analysis.arms.rows(arm)].sum()) for arm in (0, 1)]
+        lost = [before[arm] - left for arm, left in enumerate(arm_sizes(analysis))]
+        yield (
+            f"Trimming removed {lost[1]:,} of {before[1]:,} treated and {lost[0]:,} of {before[0]:,} control rows, "
+            f"whose scores are not between {options.trim:g} and {1 - options.trim:g}. The population has changed: the "
+            "estimates are for people like those left."
+        )
+    if options.ps_column is not None:
+        yield f"The scores in '{options.ps_column}' are taken to be known: the SEs allow for no error in them."
+    if learners := [key for key in options.in_use if key.endswith("_learner")]:
+        folds = analysis.sample.folds.max() + 1
+        yield f"Cross-fitted over {folds} folds: {' and '.join(learners)}. The SEs are from the influence function."
+    for name, answer in answers.items():
+        if 0 < answer.failed_resamples <= MANY_FAILED_RESAMPLES * analysis.settings.R:
+            yield _failed_resamples(name, answer, analysis)
+
+
+def _on_sampling(analysis: Analysis) -> Iterator[str]:
+    options, sampling = analysis.options, analysis.context.sampling
+    if sampling.cluster is not None:
+        yield f"The SEs allow for {sampling.count_units(analysis.fits.used[0]):,} clusters of '{options.cluster}'."
+    if sampling.weights is not None:
+        zeros = f" {count:,} rows have a weight of 0." if (count := int((sampling.weights == 0).sum())) else ""
+        yield (
+            f"Every fit, mean and diagnostic uses the survey weights '{options.survey_weights}'.{zeros} "
+            "Strata and replicate weights are not handled."
+        )
+
+
+def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterator[str]:
+    settings, sample = analysis.settings, analysis.context.sample
+    yield from overlap_warnings(analysis)
+    yield from analysis.problem(settings.estimands[0], ESTIMATORS["weighting"]).cautions(sample)
+    yield from _on_outcome_models(analysis)
+    has_scores = analysis.options.ps_column is not None
+    if settings.covariates is None and not settings.formulas.keys() - {"tmle_formula"}:
+        if not has_scores:
+            yield "No covariates were named, so the propensity and outcome models are unadjusted."
+        elif any(estimator.regresses for estimator in analysis.estimators):
+            yield "No covariates were named, so the outcome model is unadjusted."
+    for name, answer in answers.items():
+        if answer.status != "ok":
+            yield f"{', '.join(name)} failed: {explain(answer)}"
+        elif answer.message:
+            yield f"{', '.join(name)}: {answer.message}"
+        if answer.failed_resamples > MANY_FAILED_RESAMPLES * settings.R:
+            yield f"{_failed_resamples(name, answer, analysis)} With so many, the interval is unreliable."
+    if not reproducing:
+        yield from dict.fromkeys(filter(None, (conf.traits(row.method.target).get("caution") for row in settings.rows)))
+
+
+def _failed_resamples(name: tuple[str, ...], answer: Inference, analysis: Analysis) -> str:
+    return f"{', '.join(name)}: {answer.failed_resamples} of {analysis.settings.R} resamples failed and were left out."
+
+
+def _on_outcome_models(analysis: Analysis) -> Iterator[str]:
+    problems = [
+        one for one in analysis.problems.values() if one.estimator.regresses and analysis.context.has_estimate(one)
+    ]
+    fitted = [(arm, problem.outcome_fit(analysis.fits, arm)) for problem in problems for arm in problem.imputed_arms]
+    separated = {arm for arm, model in fitted if isinstance(model, GlmFit) and not model.fit.converged[0]}
+    for arm in sorted(separated - set(cautions.constant_arms(analysis.fits, analysis.sample.outcome))):
+        yield (
+            f"Some or all {ARMS[arm]} rows get a fitted mean of exactly 0 or 1, because events or non-events are too "
+            "rare among them. The SE may be too small. Use fewer terms in the outcome model."
+        )

@@ -1,0 +1,209 @@
+"""`run`, `load` and `replay`."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from types import EllipsisType
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from simstudy.base import messages, values
+from simstudy.report.incidents import incident_notes
+from simstudy.report.notes import cautions
+from simstudy.report.parts import parts_of
+from simstudy.report.source import Source
+from simstudy.study.execute.replay import Replay, replay_stored, replay_study
+from simstudy.study.execute.runner import run_study
+from simstudy.study.measures import build_summary, chosen_measures, columns
+from simstudy.study.spec.configure import configure
+from simstudy.study.store.results import read_folder, stored_folder
+
+File: TypeAlias = str | os.PathLike[str]
+Names: TypeAlias = str | Sequence[str]
+Method: TypeAlias = str | Callable[..., Any]
+ByTarget: TypeAlias = float | Mapping[str, float]
+
+MOST_NOTES = 12
+
+
+def run(
+    *,
+    process: Callable[..., Any] | str | Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    scenarios: Sequence[Mapping[str, Any]] | pd.DataFrame | File | None = None,
+    truth: ByTarget | Callable[..., ByTarget] | str | None = None,
+    null_value: ByTarget | None = None,
+    methods: Method | Sequence[Method] | Mapping[str, Method] | None = None,
+    N: int | Sequence[int] | None = None,
+    M: int | None = None,
+    seed: int | Sequence[int] | None = None,
+    level: float | Sequence[float] | None = None,
+    timeout: float | None = None,
+    inputs: File | Sequence[File] | None = None,
+    study: File | None = None,
+    model: int | str | Sequence[int | str] | None = None,
+    n_jobs: int | None = None,
+    out: File | None = None,
+    target_mcse: float | None = None,
+    replicates: str | None = None,
+    exclude_failed: str | EllipsisType | None = ...,
+    measures: Names | None = None,
+    reference: str | None = None,
+    effect: Names | None = None,
+    working: Mapping[str, Any] | None = None,
+    correct: Names | None = None,
+    estimand: Names | None = None,
+    estimator: Names | None = None,
+    R: int | Sequence[int] | None = None,
+    outcome_model: Names | None = None,
+    scale: Names | None = None,
+    trim: float | Sequence[float] | None = None,
+    cluster: str | Sequence[str | None] | None = None,
+    survey_weights: str | Sequence[str | None] | None = None,
+    ps_column: str | Sequence[str | None] | None = None,
+    ps_learner: Any = None,
+    outcome_learner: Any = None,
+    folds: int | str | Sequence[int] | None = None,
+    tmle_folds: int | Sequence[int] | None = None,
+    wild: Mapping[str, Any] | None = None,
+    method: Mapping[str, Any] | None = None,
+    **dotted: Any,
+) -> pd.DataFrame:
+    """Simulate what is not yet stored in `out`, and return the summary.
+
+    A key that is left out takes its value from the study file, or else the default given here. A list sweeps any key
+    that takes one value. Without `process` or `study` it runs the paper's process. The keys from `effect` on are for
+    causal studies: the paper's, and any with `working`.
+
+    Args:
+        process: `process(n, rng, **parameters)` returns one data set of any kind, or `(data, {target: truth})`.
+            A class is built from the parameters once in each worker. A string names one as `file.function`. A dict
+            sets the parameters of the configured process.
+        parameters: The process's keyword arguments. Lists, ranges and 1-D arrays are crossed; a tuple is one value.
+        scenarios: Rows of parameters and `N`, taken one by one: a list of dicts, a DataFrame or a CSV file.
+        truth: A number, a dict by target, or a function of the parameters and `N` that returns either.
+        null_value: What power and p-values test against: a number or a dict by target. Default 0, or 1 for a ratio.
+        methods: Built-in names, `file.function`, callables, or a dict from name to any of those. `method(data, rng)`
+            returns a number, `(estimate, se)`, a dict of `estimate`, `se`, `lower`, `upper`, `df`, `p_value` and
+            diagnostics, or a dict from target to any of these. Default: the paper's five, plain and as published.
+        N: The sample size. Default 1000.
+        M: The number of replicates. Default 2000.
+        seed: The seed of every random stream. Default 1.
+        level: The level of intervals and tests. Default 0.95.
+        timeout: Seconds for one call of an own method, after which its row gets the status `timeout`.
+        inputs: Files or folders that the code reads. When their content changes, the rows are recomputed.
+        study: A YAML study file, or its folder.
+        model: One of the paper's: 1, 2, 3, 4, "5a" or "5b". Default 2. With an own process it is the study's name.
+            Either way it seeds the streams.
+        n_jobs: Worker processes. Default -1: as many as the cores and the memory allow.
+        out: The folder of stored replicates. Default results/runs.
+        target_mcse: Stop before `M` once every coverage has at most this Monte Carlo SE.
+        replicates: "FIRST-LAST", counted from 0, to compute a part of `M`.
+        exclude_failed: Summaries leave out every replicate in which this method failed. None keeps them all, which
+            is the default but for Models 5a and 5b.
+        measures: Measures to add to the default ones, such as "power", or "all".
+        reference: The method that the others are compared with, replicate by replicate.
+        effect: The paper's "het", "const" or "const_text". Default "het".
+        working: Formulas for `propensity` and `outcome`, each a string or a dict of `right` and `wrong`.
+        correct: Which working models are right: "both", "ps_only", "or_only", "neither". Default: all there are.
+        estimand: "ATT", "ATC", "ATE", "ATO", "ATM", "ATEN". Default ATT and ATC. In other studies, the targets.
+        estimator: "dr", "weighting", "regression", "dr_calibrated", "dr_weighted", "dr_all_terms". Default "dr".
+        R: Resamples. Default 1000.
+        outcome_model: "auto" (logistic for a 0/1 outcome, else linear), "linear" or "poisson".
+        scale: "difference", "ratio" or "odds_ratio". Ratios are summarised on the log scale.
+        trim: Keep the rows whose score lies between `trim` and 1 − `trim`, and refit.
+        cluster: The process's column of clusters.
+        survey_weights: Its column of survey weights.
+        ps_column: Its column of propensity scores, taken as known.
+        ps_learner: A scikit-learn classifier, or "linear", "lasso", "forest" or "boosting", to be cross-fitted.
+        outcome_learner: Likewise, for the outcome.
+        folds: The learners' folds: a number or a column. Default 5.
+        tmle_folds: The folds of TMLE's outcome model. Default 5.
+        wild: The wild bootstrap's `scale`, `bias_correction` and `interval`.
+        method: Options by method, such as `{"jackknife": {"groups": 100}}`.
+        **dotted: Nested keys by their dotted names, such as `**{"process.noise_sd": 1}`.
+
+    Returns:
+        A row for each scenario, target and method: the measures, their Monte Carlo SEs, and counts of failures.
+
+    Raises:
+        InputError: If a key, the process or a method cannot work. Finished replicates are kept.
+
+    Example:
+        >>> import simstudy
+        >>> summary = simstudy.run(
+        ...     process=lambda n, rng, sd: rng.normal(1, sd, n),
+        ...     parameters={"sd": [1, 2]},
+        ...     truth={"mean": 1},
+        ...     methods={"average": lambda y, rng: (y.mean(), y.std(ddof=1) / len(y) ** 0.5)},
+        ...     N=50,
+        ...     M=200,
+        ... )
+        >>> summary["esd"].round(1).tolist()
+        [0.1, 0.3]
+    """
+    named = {key: value for key, value in locals().items() if key not in ("measures", "reference", "dotted")}
+    keys = {key: value for key, value in named.items() if value is not (... if key == "exclude_failed" else None)}
+    extra = chosen_measures(measures)
+    source = Source.of(run_study(configure(keys | dotted)))
+    summary = build_summary(source.rows, extra, reference)
+    incidents = (note for notes in incident_notes(source, summary, parts_of(summary)) for note in notes)
+    notes = list(dict.fromkeys([*cautions(columns.records(summary.series)), *incidents]))
+    for note in notes[:MOST_NOTES]:
+        messages.note(note)
+    if len(notes) > MOST_NOTES:
+        messages.note(f"There are {len(notes) - MOST_NOTES} more such notes. `simstudy summarize` prints them all.")
+    return summary.tidy
+
+
+def load(out: File | None = None, *, superseded: bool = False, **filters: Any) -> pd.DataFrame:
+    """The stored rows: one for each replicate, scenario and method, with any diagnostics as further columns.
+
+    Args:
+        out: The folder that `run` wrote. Default results/runs.
+        superseded: Also give the rows of settings that have since been run with other code.
+        **filters: Any setting, as in `model=2` or `methods="sandwich"`. `M=` keeps the first M replicates.
+
+    Raises:
+        InputError: If nothing is stored, nothing matches, or a file is damaged.
+
+    Example:
+        >>> import simstudy
+        >>> summary = simstudy.run(model=2, methods="sandwich", correct="both", M=5, out="results/runs/five")
+        >>> len(simstudy.load("results/runs/five", estimand="ATT"))
+        5
+    """
+    return read_folder(stored_folder(out), filters, superseded).rows
+
+
+def replay(replicate: int, out: File | None = None, *, trust: bool = False, **keys: Any) -> Replay:
+    """Compute one replicate again, and set it beside the stored rows. A method that crashes does so in a worker.
+
+    Args:
+        replicate: Its number, counted from 0.
+        out: The folder that `run` wrote. Default results/runs.
+        trust: Run code that the folder names even though no run of yours stored it there.
+        **keys: Filters, as for `load`. If the study was made of callables in another Python process, give the keys
+            that `run` was given instead.
+
+    Raises:
+        InputError: If nothing matches, or the code is not at hand or not trusted.
+
+    Example:
+        >>> import simstudy
+        >>> summary = simstudy.run(model=2, methods="sandwich", correct="both", M=5, out="results/runs/five")
+        >>> again = simstudy.replay(3, "results/runs/five")
+        >>> again.rows["stored"].tolist(), again.data.shape
+        (['same', 'same'], (1000, 11))
+    """
+    number = values.whole_number("replicate", replicate, least=0)
+    if _has_objects(keys) or "study" in keys:
+        keys = {key: value for key, value in keys.items() if key not in ("measures", "reference")}
+        return replay_study(configure(keys if out is None else keys | {"out": out}), number)
+    return replay_stored(stored_folder(out), number, keys, values.boolean("trust", trust))
+
+
+def _has_objects(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        return any(map(_has_objects, value.values() if isinstance(value, Mapping) else value))
+    return callable(value) or hasattr(value, "get_params")

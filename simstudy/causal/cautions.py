@@ -1,0 +1,57 @@
+"""What to warn of in any sample, whatever the estimator: few events, and few clusters."""
+
+from simstudy.base.arrays import memoized
+from simstudy.causal.arms import ARMS, Outcome
+from simstudy.causal.fits import Fits
+
+FEW_EVENTS = 10
+FEW_CLUSTERS, FEW_CLUSTERS_IN_AN_ARM = 30, 10
+
+
+@memoized
+def constant_arms(fits: Fits, outcome: Outcome) -> list[int]:
+    """Those in which the outcome does not vary, so that nothing tells its variance."""
+    values = [outcome.given[fits.arms.rows(arm)][fits.used[0, fits.arms.rows(arm)]] for arm in (0, 1)]
+    return [arm for arm in (1, 0) if len(values[arm]) and values[arm].min() == values[arm].max()]
+
+
+@memoized
+def on_events(fits: Fits, outcome: Outcome) -> list[str]:
+    constant = constant_arms(fits, outcome)
+    no_test = (
+        f"The variance of the {' and the '.join(ARMS[arm] for arm in constant)} arm cannot be estimated, so there is "
+        "no p-value, and the interval is too short."
+    )
+    if outcome.events is None:
+        return [f"The outcome is the same in every row of an arm. {no_test}"] if constant else []
+    in_arm = [outcome.events[fits.arms.rows(arm)][fits.used[0, fits.arms.rows(arm)]] for arm in (0, 1)]
+    counts = " and ".join(f"{in_arm[arm].sum():,} of {len(in_arm[arm]):,} {ARMS[arm]}" for arm in (1, 0))
+    fewest = min(events.sum() for events in in_arm)
+    if outcome.is_two_valued:
+        fewest = min(fewest, *((~events).sum() for events in in_arm))
+    if constant:
+        return [f"The outcome occurs in {counts} rows. {no_test} Such counts need an exact method, or more data."]
+    if fewest < FEW_EVENTS:
+        return [
+            f"The outcome occurs in {counts} rows. With under {FEW_EVENTS} events or non-events in an arm, the "
+            "interval and the p-value are unreliable."
+        ]
+    return []
+
+
+@memoized
+def units_by_arm(fits: Fits) -> list[int]:
+    return [fits.sampling.count_units(fits.used[0] & (fits.arms.z == arm)) for arm in (0, 1)]
+
+
+@memoized
+def on_clusters(fits: Fits) -> list[str]:
+    if fits.sampling.cluster is None:
+        return []
+    total, by_arm = fits.sampling.count_units(fits.used[0]), units_by_arm(fits)
+    if total >= FEW_CLUSTERS and min(by_arm) >= FEW_CLUSTERS_IN_AN_ARM:
+        return []
+    return [
+        f"There are few clusters: {total} in all, {by_arm[1]} with treated rows and {by_arm[0]} with controls. "
+        "Intervals without a correction for that tend to be too short."
+    ]

@@ -1,0 +1,93 @@
+"""Each row's influence on an estimate: its terms in the weighted means, plus those through each working model."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simstudy.base.arrays import Array
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.fits import Fits
+from simstudy.causal.means import arm_means
+from simstudy.causal.weights import Weights
+from simstudy.inference.statistic import LeaveOut
+
+if TYPE_CHECKING:
+    from simstudy.causal.problem import Problem
+
+
+def influence(
+    fits: Fits, problem: "Problem", slopes: Sequence[Any], leave_out: LeaveOut | None = None, known_scores: bool = False
+) -> Array:
+    """B×n: the derivative of slopes[0]·μ̂₀ + slopes[1]·μ̂₁ in each row's weight."""
+    phi, target = np.zeros(fits.weights.shape), problem.target(fits)
+    for arm, slope in enumerate(slopes):
+        if arm == problem.estimand.only_arm:
+            deviation = problem.outcome.y[target.rows] - target.mean_outcome(problem.outcome)[:, None]
+            phi[:, target.rows] += _in_mean(deviation, target, slope, leave_out)
+        else:
+            _add_imputed_mean(phi, fits, problem, arm, slope, leave_out, known_scores)
+    return phi if problem.trimming is None else phi * fits.used
+
+
+def _in_mean(deviation: Array, weights: Weights, slope: Any, leave_out: LeaveOut | None) -> Array:
+    """The derivative of a weighted mean in each row's weight."""
+    if leave_out is not None:
+        deviation = leave_out.deviations(deviation, weights.rows, weights.values)
+    derivative = deviation * (slope / weights.total)
+    return derivative * weights.unit if weights.is_reweighted else derivative
+
+
+def _add_imputed_mean(
+    phi: Array, fits: Fits, problem: "Problem", arm: int, slope: Any, leave_out: LeaveOut | None, known_scores: bool
+) -> None:
+    estimator, rows, target = problem.estimator, fits.arms.rows(arm), problem.target(fits)
+    weights = problem.arm_weights(fits, arm) if estimator.reweights else None
+    residual = left_out = problem.outcome.y[None, rows]
+    by_logit: list[tuple[slice, Array]] = []  # the derivative of the mean in some rows' log odds of treatment
+
+    if estimator.regresses:
+        model = problem.outcome_fit(fits, arm)
+        residual = residual - model.predict(rows)
+        left_out = residual if leave_out is None else model.left_out(residual, leave_out)
+        deviation = model.predict(target.rows) - model.mean(target)[:, None]
+        phi[:, target.rows] += _in_mean(deviation, target, slope, leave_out)
+        per_residual = slope * model.influence_per_residual(target, weights)
+        phi[:, rows] += (
+            per_residual * left_out * model.weights.unit if estimator.weighted_regression else per_residual * left_out
+        )
+        if problem.estimand.is_tilted:
+            change = target.values * fits.tilt_slope(problem.scores[arm], problem.estimand)
+            by_logit.append((target.rows, deviation * change * (slope / target.total)))
+
+    if weights is not None:
+        mean_residual = weights.mean(residual)[:, None]
+        # Where there is an outcome model, its leverage already allows for a row's pull on this mean.
+        phi[:, rows] += _in_mean(left_out - mean_residual, weights, slope, None if estimator.regresses else leave_out)
+        per_weight = (residual - mean_residual) * (slope / weights.total)
+        if estimator.weighted_regression:
+            per_weight += per_residual * residual
+        per_weight *= fits.weight_slope(problem.weightings[arm])
+        by_logit.append((rows, per_weight))
+
+    if by_logit and not known_scores:
+        phi += fits.scores(problem.scores[arm]).influence(by_logit, leave_out)
+
+
+def efficient_influence(fits: Fits, problem: "Problem", slopes: Sequence[Any]) -> Array:
+    """For the doubly robust ATT, ATC and ATE, the paper's efficient influence function, over n.
+
+    The paper gives none for other estimators or estimands, so they use the sandwich's.
+    """
+    if problem.estimator != ESTIMATORS["dr"] or problem.estimand.is_tilted:
+        return influence(fits, problem, slopes)
+    phi, target, y = np.zeros(fits.weights.shape), problem.target(fits), problem.outcome.y
+    for arm, (slope, mean) in enumerate(zip(slopes, arm_means(fits, problem), strict=True)):
+        rows = fits.arms.rows(arm)
+        if arm == problem.estimand.only_arm:
+            phi[:, rows] += slope * (y[rows] - mean)
+        else:
+            model = problem.outcome_fit(fits, arm)
+            phi[:, target.rows] += slope * (model.predict(target.rows) - mean)
+            phi[:, rows] += slope * problem.arm_weights(fits, arm).unit * (y[rows] - model.predict(rows))
+    return phi * fits.used / target.total

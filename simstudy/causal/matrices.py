@@ -1,0 +1,123 @@
+"""Named design matrices from a formula or a list of covariates."""
+
+import ast
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simstudy.base import formulas
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError, listing
+from simstudy.base.faults import raise_if_machine_fault
+from simstudy.base.formula_powers import check_powers
+
+Terms = str | tuple[str, ...]  # a formula, or columns to take as main effects
+Columns = Mapping[str, Any]  # arrays, or categorical Series
+
+
+@dataclass(frozen=True, eq=False)
+class ModelMatrix:
+    names: list[str]  # the first is the intercept
+    raw: Array  # in the rows' given order
+    variables: list[str]  # the columns that it is made from
+
+    def select(self, columns: Any) -> "ModelMatrix":
+        return ModelMatrix(np.array(self.names, dtype=object)[columns].tolist(), self.raw[:, columns], self.variables)
+
+    def with_columns_of(self, other: "ModelMatrix") -> "ModelMatrix":
+        new = [index for index, name in enumerate(other.names) if name not in self.names]
+        if not new:
+            return self
+        names, variables = self.names + [other.names[index] for index in new], [*self.variables, *other.variables]
+        both = ModelMatrix(names, np.hstack([self.raw, other.raw[:, new]]), list(dict.fromkeys(variables)))
+        return both.select(np.argsort([name.count(":") for name in names], kind="stable"))  # main effects first
+
+
+def model_matrix(terms: Terms, columns: Columns, n: int, setting: Mapping[str, int] | None = None) -> ModelMatrix:
+    """`setting` gives a column one value in every row, once the transforms have been fitted to the data."""
+    if isinstance(terms, tuple):
+        return _main_effects(terms, columns, n)
+    variables = formulas.formula_variables(terms)
+    if missing := [name for name in variables if name not in columns]:
+        raise InputError(
+            f"Cannot evaluate the formula '{terms}': there is no column {missing[0]}. "
+            f"The process gives the columns {', '.join(columns)}."
+        )
+    check_powers(terms, lambda name: name in columns and _is_own_square(columns[name]))
+    # As floats, because products of small integers overflow, and a sum of Booleans is their OR.
+    used = {
+        name: np.asarray(columns[name], float) if is_numeric(columns[name]) else columns[name] for name in variables
+    }
+    changed = {name: np.full(n, float(value)) for name, value in (setting or {}).items() if name in used}
+    products = formulas.products(terms)
+    if products is not None and all(map(is_numeric, used.values())):
+        # formulaic takes milliseconds for each matrix, which would double the time of a replicate.
+        names, raw = ["Intercept", *map(":".join, products)], np.ones((n, 1 + len(products)), order="F")
+        used |= changed
+        for index, (first, *others) in enumerate(products, start=1):
+            raw[:, index] = math.prod((used[name] for name in others), start=used[first])
+    else:
+        names, raw = _by_formulaic(terms, used, changed, n)
+    if not np.isfinite(raw).all():
+        undefined = [name for name, column in zip(names, raw.T, strict=True) if not np.isfinite(column).all()]
+        raise InputError(f"{listing(undefined)} is infinite or undefined in some rows. Change that term.")
+    return ModelMatrix(names, raw, variables)
+
+
+def is_numeric(column: Any) -> bool:
+    return column.dtype.kind in "fiub"
+
+
+def _is_own_square(column: Any) -> bool:
+    return not is_numeric(column) or bool(((column == 0) | (column == 1)).all())
+
+
+def _by_formulaic(formula: str, used: Columns, changed: Columns, n: int) -> tuple[list[str], Array]:
+    import pandas as pd
+    from formulaic import ModelSpec
+
+    def frame(columns: Columns) -> pd.DataFrame:
+        logical = {name: columns[name] == 1 for name in _logical_operands(formula) if _is_own_square(columns[name])}
+        return pd.DataFrame({**columns, **logical}, index=range(n))
+
+    if gaps := [name for name, column in used.items() if not is_numeric(column) and pd.isna(column).any()]:
+        raise InputError(f"{listing(gaps)} is missing in some rows. Fill it in, or leave it out of the formula.")
+    spec = ModelSpec(formula=formulas.parse_formula(formula), output="numpy", na_action="ignore")
+    try:
+        with np.errstate(all="ignore"):
+            matrix = spec.get_model_matrix(frame(used))
+            if changed:
+                matrix = matrix.model_spec.get_model_matrix(frame({**used, **changed}))
+        return list(matrix.model_spec.column_names), np.asarray(matrix, dtype=float)
+    except Exception as error:  # a formula can call anything
+        raise_if_machine_fault(error)
+        raise InputError(f"Cannot evaluate the formula '{formula}': {str(error).splitlines()[0]}") from error
+
+
+def _logical_operands(formula: str) -> set[str]:
+    """The columns beside &, | or ~, which do not take floats."""
+    operands: list[ast.expr] = []
+    for node in (node for expression in formulas.expressions(formula) for node in ast.walk(expression)):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr):
+            operands += [node.left, node.right]
+        elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Invert):
+            operands.append(node.operand)
+    return {name for operand in operands if (name := formulas.column_name(operand))}
+
+
+def _main_effects(variables: tuple[str, ...], columns: Columns, n: int) -> ModelMatrix:
+    """No formula is built, so a column's name is never parsed."""
+    terms: list[tuple[str, str, int | None]] = []
+    for variable in variables:
+        if is_numeric(column := columns[variable]):
+            terms.append((variable, variable, None))
+        else:  # a factor with one level keeps its constant column, so that dropping it is reported
+            levels = list(enumerate(column.cat.categories))
+            terms += [(f"{variable}[{level}]", variable, code) for code, level in levels[1:] or levels]
+    raw = np.ones((n, len(terms) + 1), order="F")
+    for index, (_, variable, code) in enumerate(terms, start=1):
+        raw[:, index] = columns[variable] if code is None else columns[variable].cat.codes == code
+    return ModelMatrix(["Intercept", *(name for name, _, _ in terms)], raw, list(variables))

@@ -1,0 +1,62 @@
+"""The keys ps_learner and outcome_learner: a short name, or any scikit-learn estimator."""
+
+import importlib.util
+from typing import Any
+
+import numpy as np
+
+from simstudy.base import values
+from simstudy.base.errors import InputError
+
+SHORT_NAMES = ("linear", "lasso", "forest", "boosting")
+
+
+def checked_learner(key: str, learner: Any) -> Any:
+    if learner is None:
+        return None
+    if importlib.util.find_spec("sklearn") is None:
+        raise InputError(f'{key} needs scikit-learn. Install the extra, as in pip install ".[learners]".')
+    if isinstance(learner, str):
+        return values.choice(key, learner, SHORT_NAMES)
+    if isinstance(learner, type) or not all(hasattr(learner, name) for name in ("fit", "get_params")):
+        raise InputError(f"{key} must be one of {', '.join(SHORT_NAMES)}, or an instance of a scikit-learn estimator.")
+    if key == "ps_learner" and not hasattr(learner, "predict_proba"):
+        raise InputError(f"ps_learner must be a classifier with predict_proba, which {type(learner).__name__} lacks.")
+    return learner
+
+
+def new_learner(key: str, learner: Any, is_binary: bool) -> Any:
+    """An unfitted copy."""
+    from sklearn.base import clone, is_classifier
+
+    if isinstance(learner, str):
+        return _named(learner, is_binary)
+    if is_classifier(learner) and not is_binary:
+        raise InputError(f"{key} is a classifier, but the outcome is not 0 or 1. Give a regressor.")
+    if is_classifier(learner) and not hasattr(learner, "predict_proba"):
+        raise InputError(f"{key} must give risks, and {type(learner).__name__} has no predict_proba. Choose another.")
+    return clone(learner)
+
+
+def _named(name: str, is_binary: bool) -> Any:
+    from sklearn import ensemble, linear_model
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    if name == "forest":
+        forest = ensemble.RandomForestClassifier if is_binary else ensemble.RandomForestRegressor
+        return forest(n_estimators=200, min_samples_leaf=10 if is_binary else 5)
+    if name == "boosting":
+        boosting = ensemble.GradientBoostingClassifier if is_binary else ensemble.GradientBoostingRegressor
+        return boosting(learning_rate=0.05 if is_binary else 0.1, max_depth=2 if is_binary else 3, min_samples_leaf=10)
+    if name == "linear":
+        unpenalized = linear_model.LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-10)
+        return make_pipeline(StandardScaler(), unpenalized if is_binary else linear_model.LinearRegression())
+    if not is_binary:
+        return make_pipeline(StandardScaler(), linear_model.LassoCV())
+    # scikit-learn 1.8 renamed the lasso penalty, and will change what a fit keeps.
+    options: dict[str, Any] = {"penalty": "l1"}
+    if "use_legacy_attributes" in linear_model.LogisticRegressionCV().get_params():
+        options = {"l1_ratios": [1.0], "use_legacy_attributes": False}
+    lasso = linear_model.LogisticRegressionCV(solver="liblinear", scoring="neg_log_loss", **options)
+    return make_pipeline(StandardScaler(), lasso)

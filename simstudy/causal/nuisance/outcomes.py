@@ -1,0 +1,151 @@
+"""The outcome model of one arm, fitted to a batch of resamples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+from simstudy.base.arrays import Array
+from simstudy.causal.arms import Outcome
+from simstudy.causal.fits import Fits
+from simstudy.causal.weights import Terms, Weights
+from simstudy.fitting.design import Design
+from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
+from simstudy.fitting.logistic import expit, fit_logistic
+from simstudy.fitting.logistic_refit import refit_logistic
+from simstudy.fitting.poisson import fit_poisson, poisson_mean
+from simstudy.inference.statistic import Failure, LeaveOut
+
+
+class OutcomeFit(Protocol):
+    weights: Weights  # those that it was fitted with
+
+    def predict(self, rows: slice) -> Array: ...
+
+    def mean(self, over: Weights) -> Array:
+        """The weighted mean prediction."""
+
+    def influence_per_residual(self, target: Weights, arm: Weights | None) -> Array | float:
+        """How much each of its rows moves mean(target) − mean(arm) through this fit, for a unit of residual."""
+
+    def left_out(self, residual: Array, leave_out: LeaveOut) -> Array: ...
+    def require_influence(self) -> None: ...
+
+
+class OutcomeModel(Protocol):
+    def fit(self, fits: Fits, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
+        """`start` is its fit to the sample, if these are resamples."""
+
+    def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
+        """What it will sum over these rows."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Linear, logistic or Poisson, as the outcome says."""
+
+    design: Design
+
+    def fit(self, fits: Fits, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
+        if outcome.family == "linear":
+            return LinearFit(self.design, outcome, weights)
+        own_rows, y = self.design.rows(weights.rows), outcome.y[weights.rows]
+        if outcome.family == "poisson":
+            return GlmFit(self.design, weights, fit_poisson(own_rows, y, weights.values), poisson_mean, lambda m: m)
+        fit = fit_logistic(own_rows, y, weights.values) if start is None else refit_logistic(start.fit, weights.values)
+        return GlmFit(self.design, weights, fit, expit, lambda risk: risk * (1 - risk))
+
+    def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
+        design = self.design
+        if outcome.family != "linear":
+            return []
+        if is_fitted_here and design.rows(rows).has_room_for_pairs:
+            return [(design,), (design, design), (design, outcome)]
+        return [(design,)]
+
+
+class _RegressionFit:
+    design: Design
+    weights: Weights
+
+    @property
+    def kept(self) -> Array:
+        return self.information.kept
+
+    @property
+    def information(self) -> NormalEquations:
+        raise NotImplementedError
+
+    def mean_gradient(self, over: Weights) -> Array:
+        """B×p: the derivative of `mean` in the coefficients."""
+        return over.mean_row(self.design)
+
+    def variance(self, rows: slice) -> Array | float:
+        return 1.0
+
+    def influence_per_residual(self, target: Weights, arm: Weights | None) -> Array:
+        gradient = self.mean_gradient(target) - (0 if arm is None else self.mean_gradient(arm))
+        return self.information.solve(gradient) @ self.design.matrix[self.weights.rows].T
+
+    def left_out(self, residual: Array, leave_out: LeaveOut) -> Array:
+        rows = self.weights.rows
+        return leave_out.residuals(residual, rows, self.design.matrix[rows], self.weights.values, self.variance(rows))
+
+    def require_influence(self) -> None:
+        if not self.kept.all():
+            raise Failure("rank_deficient_outcome")
+        if not self.information.kept.all():
+            raise Failure("singular_outcome_information")
+
+
+class LinearFit(_RegressionFit):
+    def __init__(self, design: Design, outcome: Outcome, weights: Weights) -> None:
+        self.design, self.weights, self.coef = design, weights, weights.regress(design, outcome)
+
+    @property
+    def information(self) -> NormalEquations:
+        return self.weights.normal_equations(self.design)
+
+    def predict(self, rows: slice) -> Array:
+        return self.coef @ self.design.matrix[rows].T
+
+    def mean(self, over: Weights) -> Array:
+        return (over.mean_row(self.design) * self.coef).sum(axis=1)
+
+
+class GlmFit(_RegressionFit):
+    """With a canonical link, for which the variance function is also the derivative of the mean."""
+
+    def __init__(
+        self,
+        design: Design,
+        weights: Weights,
+        fit: Any,
+        mean: Callable[[Array], Array],
+        variance: Callable[[Array], Array],
+    ) -> None:
+        self.design, self.weights, self.fit, self._variance = design, weights, fit, variance
+        self._means = mean(fit.coef @ design.matrix.T)
+
+    @property
+    def kept(self) -> Array:
+        return self.fit.kept
+
+    @cached_property
+    def information(self) -> NormalEquations:
+        rows = self.weights.rows
+        return NormalEquations(
+            self.design.rows(rows), self.weights.values * self.variance(rows), NEWTON_STEP, self.kept
+        )
+
+    def variance(self, rows: slice) -> Array:
+        return self._variance(self._means[:, rows])
+
+    def predict(self, rows: slice) -> Array:
+        return self._means[:, rows]
+
+    def mean(self, over: Weights) -> Array:
+        return over.mean(self.predict(over.rows))
+
+    def mean_gradient(self, over: Weights) -> Array:
+        return (over.values * self.variance(over.rows)) @ self.design.matrix[over.rows] / over.total

@@ -1,0 +1,95 @@
+"""A built-in variance method as the runner's `Method`. All of them share one context for each sample."""
+
+import math
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simstudy.base.arrays import memoized
+from simstudy.causal.designs import Pooled
+from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.estimators import ESTIMATORS, estimator_behind
+from simstudy.causal.options import Options
+from simstudy.causal.problem import Problem
+from simstudy.causal.sample import Sample, Streams, Units
+from simstudy.causal.simulation.sampler import CORRECT, Data, observed
+from simstudy.causal.specify import Working, specify
+from simstudy.inference.context import Context, Inference, attempt
+from simstudy.study.compute.protocol import Answer, Batch, Cell, Settings, Setup, null_value
+
+
+class BuiltInMethod:
+    own = False
+
+    def __init__(self, function: Callable[..., Inference], cells: Sequence[Cell]) -> None:
+        self._function, self.cells = function, cells
+
+    def __call__(self, batch: Batch) -> list[Answer]:
+        with np.errstate(all="ignore"):
+            problems = batch.shared(_problems)
+            return [self._answer(*problems[cell], cell.options) for cell in self.cells]
+
+    def _answer(self, problem: Problem, context: Context, options: Mapping[str, Any]) -> Answer:
+        found = attempt(self._function, problem, context, options)
+        if found.status == "ok" and (cautions := problem.cautions(context.sample)):
+            found = found._replace(message=" ".join([*cautions, found.message]).strip())
+        return Answer(*found, columns={"ess": _ess(context, problem)})
+
+
+def _problems(batch: Batch) -> dict[Cell, tuple[Problem, Context]]:
+    """Every problem is declared before any is solved, so that one pass over the resamples serves them all."""
+    shared: dict[Any, Units] = {}
+    samples: dict[Setup, Sample] = {}
+    problems: dict[Any, tuple[Problem, Units]] = {}
+    keys = {}
+    for cell in (cell for method in batch.methods if not method.own for cell in method.cells):
+        setup, (correct, estimand, label) = cell.setup, cell.labels.values()
+        if setup not in samples:
+            samples[setup] = sample_of(batch.samples[setup].data, setup.settings, batch.stream, shared)
+        key = keys[cell] = setup, correct, estimand, label
+        if key not in problems:
+            problems[key] = problem_of(samples[setup], setup.settings, cell.labels), samples[setup].units
+    settings = next(iter(samples)).settings
+    contexts = {
+        units: Context(
+            units.fits,
+            units.sampling,
+            tuple(problem for (*_, label), (problem, its) in problems.items() if its is units and label in ESTIMATORS),
+            settings["R"],
+            settings["level"],
+            batch.stream,
+        )
+        for units in shared.values()
+    }
+    return {cell: (problems[key][0], contexts[problems[key][1]]) for cell, key in keys.items()}
+
+
+def sample_of(data: Data, settings: Settings, stream: Streams, shared: dict[Any, Units]) -> Sample:
+    """`shared` collects the units, so that samples with the same treatment, weights and clusters get the same."""
+    options, columns = Options.of(settings), observed(data)
+    names = ("Z", options.survey_weights, options.cluster)
+    key = tuple(pickle.dumps(columns[name]) if name in columns else name for name in names)
+    if key not in shared:
+        shared[key] = Units(columns["Z"], columns, options, stream)
+    return Sample(shared[key], columns["Y"], columns, ["Z"], columns, options)
+
+
+def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) -> Problem:
+    (propensity, outcome), formulas, estimand = CORRECT[labels["correct"]], settings["working"], labels["estimand"]
+    pooled = {name: Pooled(of_name[outcome]) for name, of_name in formulas.items() if outcome in of_name}
+    working = Working(formulas["propensity"][propensity], formulas["outcome"][outcome], pooled)
+    null = null_value(settings, estimand, math.nan)
+    return specify(
+        sample, working, ESTIMANDS[estimand], estimator_behind(labels["estimator"]), None if math.isnan(null) else null
+    )
+
+
+@memoized
+def _ess(context: Context, problem: Problem) -> float:
+    """Of the reweighted arm; where both are, the smaller."""
+    if not (problem.estimator.reweights and context.has_estimate(problem)):
+        return math.nan
+    fits = context.sample.after(problem.trimming)
+    return min(float(problem.arm_weights(fits, arm).ess[0]) for arm in problem.imputed_arms)

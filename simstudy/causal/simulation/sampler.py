@@ -1,0 +1,65 @@
+"""The contract of a causal process: it returns the columns Z, Y and the covariates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.study.compute.protocol import Settings, null_value
+
+Data = dict[str, Array]
+POTENTIAL_OUTCOMES = ("Y0", "Y1")
+OFFERED_IF_SET = ("scale", "trim", "cluster", "survey_weights", "ps_column")
+# Whether the propensity model and the outcome model are right.
+CORRECT = {
+    "both": ("right", "right"),
+    "ps_only": ("right", "wrong"),
+    "or_only": ("wrong", "right"),
+    "neither": ("wrong", "wrong"),
+}
+
+
+class TreatmentData:
+    always_offered: Sequence[str] = ("estimand", "ps_formula", "outcome_formula", "level", "R")
+
+    def checked(self, drawn: Any, n: int) -> Data:
+        """Y is filled in from Y0 and Y1 if the process leaves it out."""
+        if not hasattr(drawn, "keys"):
+            raise InputError(f"The process returned a {type(drawn).__name__}. Return a DataFrame or a dict.")
+        data = {str(name): np.asarray(values) for name, values in drawn.items()}
+        for name, values in data.items():
+            if values.shape != (n,):
+                raise InputError(f"The process gave column {name} the shape {values.shape}. It needs {n} values.")
+        if "Z" not in data or not (data["Z"].dtype == bool or ((data["Z"] == 0) | (data["Z"] == 1)).all()):
+            raise InputError("The process must return a treatment column Z of zeros and ones.")
+        data["Z"] = data["Z"].astype(int)
+        if "Y" not in data:
+            if not all(name in data for name in POTENTIAL_OUTCOMES):
+                raise InputError("The process must return the potential outcomes Y0 and Y1, or the outcome Y.")
+            data["Y"] = np.where(data["Z"], data["Y1"], data["Y0"])
+        return data
+
+    def columns(self, data: Data) -> Mapping[str, Any]:
+        return {"n_treated": int(np.count_nonzero(data["Z"])), "ess": np.nan}
+
+    def copy_for_method(self, data: Data) -> Any:
+        import pandas as pd  # a worker with only built-in methods does without it
+
+        return pd.DataFrame({name: values.copy() for name, values in observed(data).items()}, copy=False)
+
+    def offers(self, settings: Settings, labels: Mapping[str, str]) -> dict[str, Any]:
+        estimand, (propensity, outcome) = labels["estimand"], CORRECT[labels["correct"]]
+        formulas = settings["working"]["propensity"][propensity], settings["working"]["outcome"][outcome]
+        offers = dict(zip(self.always_offered, (estimand, *formulas, settings["level"], settings["R"]), strict=True))
+        if "null_value" in settings:
+            offers["null_value"] = null_value(settings, estimand, float(self.is_logarithmic(settings)))
+        return offers | {key: settings[key] for key in OFFERED_IF_SET if key in settings}
+
+    def is_logarithmic(self, settings: Settings) -> bool:
+        return "scale" in settings  # which is stored only if it is not the difference
+
+
+def observed(data: Data) -> Data:
+    return {name: values for name, values in data.items() if name not in POTENTIAL_OUTCOMES}

@@ -1,0 +1,1 @@
+"""Finding, identifying, loading and sending the code of processes and methods."""

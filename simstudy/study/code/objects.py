@@ -1,0 +1,95 @@
+"""The functions and other objects that a caller passes. A plan holds only their labels and identities."""
+
+import re
+import uuid
+from typing import Any
+
+from simstudy.base import messages
+from simstudy.base.errors import InputError
+from simstudy.study.code import parcel
+from simstudy.study.code.identity import Survey
+from simstudy.study.spec import conf
+from simstudy.study.spec.plan import Case
+
+MAX_LABEL = 60
+
+# By identity: all that this process has been passed, which is how `replay` finds them again.
+passed: dict[str, Any] = {}
+
+
+def lookup(code: str, what: str) -> Any:
+    if code not in passed:
+        raise InputError(
+            f"{what} was passed from Python, so only Python can run it again. Call simstudy.replay(replicate, ...) "
+            "with the keys that simstudy.run was given."
+        )
+    return passed[code]
+
+
+def repacked(by_code: dict[str, Any]) -> bytes:
+    """As they are now, under the identities that they had."""
+    return parcel.pack(by_code, [Survey(value) for value in by_code.values()]) if by_code else b""
+
+
+def real_settings(case: Case) -> dict[str, Any]:
+    """With objects in place of their labels."""
+    settings = conf.merged(case.settings)
+    for key, code in case.objects.items():
+        section, _, name = key.rpartition(".")
+        (settings[section] if section else settings)[name] = lookup(code, key)
+    return settings
+
+
+class Collection:
+    """The objects of one study."""
+
+    def __init__(self) -> None:
+        self.codes: dict[int, str] = {}
+        self._objects: list[Any] = []  # kept, so that their ids are not reused
+        self._surveys: list[Survey] = []
+        self._labels: dict[tuple[str, str], str] = {}
+
+    def code(self, value: Any, what: str) -> str:
+        if id(value) not in self.codes:
+            survey = Survey(value)
+            if survey.obstacle:
+                messages.note(f"Stored rows cannot be matched to {what}, so they are recomputed: {survey.obstacle}.")
+            if survey.has_generator:
+                messages.note(
+                    f"{what[0].upper()}{what[1:]} holds a random generator of its own. Draws from that repeat in "
+                    "every worker and on resuming: draw from `rng` instead."
+                )
+            code = self.codes[id(value)] = uuid.uuid4().hex[:16] if survey.obstacle else survey.code
+            passed[code] = value
+            self._objects.append(value)
+            self._surveys.append(survey)
+        return self.codes[id(value)]
+
+    def labelled(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+        """The settings with a label for each one that JSON cannot hold, and the identities of those."""
+        settings, codes = settings | {"process": dict(settings["process"])}, {}
+        for prefix, section in (("process.", settings["process"]), ("", settings)):
+            for name, value in section.items():
+                if not _is_plain(value):
+                    code = codes[prefix + name] = self.code(value, f"the value of {name}")
+                    section[name] = self._label(name, value, code)
+        return settings, codes
+
+    def _label(self, name: str, value: Any, code: str) -> str:
+        text = getattr(value, "__name__", None) or re.sub(r"\s+", " ", repr(value))
+        if not isinstance(text, str) or "<" in text or len(text) > MAX_LABEL:
+            text = f"{type(value).__name__} {code[:6]}"
+        return text if self._labels.setdefault((name, text), code) == code else f"{text} {code[:6]}"
+
+    def packed(self) -> bytes:
+        if not self._objects:
+            return b""
+        return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveys)
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is dict:
+        return all(type(key) is str and _is_plain(item) for key, item in value.items())
+    return (
+        all(map(_is_plain, value)) if type(value) is list else value is None or type(value) in (bool, int, float, str)
+    )

@@ -1,0 +1,141 @@
+"""Reading whatever a user's own method returns."""
+
+import dataclasses
+import functools
+import math
+import numbers
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.base.wald import wald
+from simstudy.study.compute.protocol import NUMBER, TEXT, Answer
+
+FIELDS = ("estimate", "se", "lower", "upper", "p_value", "df")
+BY_LENGTH = {2: ("estimate", "se"), 3: ("estimate", "lower", "upper"), 4: ("estimate", "se", "lower", "upper")}
+# Other programs' names for the fields, in lower case and without punctuation.
+LOOKS_LIKE = {
+    "estimate": r"est|estimates?|coef|point",
+    "se": r"b?se|std(err|error)|standarderror",
+    "lower": r"(ci|conf)?(lo|low|lower)|l[bc]l?|lwr",
+    "upper": r"(ci|conf)?(hi|high|upper)|u[bc]l?|upr",
+    "p_value": r"p|pval(ue)?s?",
+    "df": r"do?f|dfresid",
+}
+WANTED = "Return a number, (estimate, se), or a dict with any of estimate, se, lower and upper, p_value and df."
+
+
+class Unusable(Exception):
+    """The message says what is wrong with a result."""
+
+
+def by_target(result: Any, targets: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """If `result` is a dict by target: each target's result, and the other fields."""
+    if not hasattr(result, "keys"):
+        return None
+    fields = dict(result)
+    if fields.keys().isdisjoint(targets) or not fields.keys().isdisjoint(FIELDS):
+        return None
+    return {name: fields.pop(name) for name in targets if name in fields}, fields
+
+
+class Reading(NamedTuple):
+    level: float
+    null: float
+    logarithmic: bool  # the estimate is a ratio, and the SE that of its logarithm
+
+    def answer(self, result: Any, others: Mapping[str, Any] | None = None) -> Answer:
+        diagnostics = None
+        try:
+            fields = _fields(result)
+            given = {name: _number(name, value) for name in FIELDS if (value := fields.pop(name, None)) is not None}
+            if fields or others:
+                diagnostics = _diagnostics({**(others or {}), **fields}, given)
+            answer = self._complete(given, fields)
+        except Unusable as reason:
+            answer = Answer(status="bad_result", message=str(reason))
+        return answer._replace(columns=diagnostics) if diagnostics else answer
+
+    def _complete(self, given: dict[str, float], others: Mapping[str, Any]) -> Answer:
+        _check(given, others)
+        finite: dict[str, Any] = {name: value for name, value in given.items() if math.isfinite(value)}
+        # What the result rests on must be finite. An SE beside an interval need not be, nor a p-value beside either.
+        needed = ("estimate", "lower", "upper") if "lower" in given else ("estimate", "se")
+        needed_and_given = [name for name in needed if name in given] or ["p_value"]
+        if not all(name in finite for name in needed_and_given):
+            return Answer(finite.get("estimate", math.nan), status="not_finite")
+        if self.logarithmic and min(finite.get("estimate", 1), finite.get("lower", 1)) <= 0:
+            raise Unusable("A ratio and its interval must be positive. Return the ratio, not its logarithm.")
+        if "lower" in given or not ("estimate" in given and "se" in given):
+            return Answer(**finite)
+        estimate, se, df = finite["estimate"], finite["se"], given.get("df", math.inf)
+        if self.logarithmic:
+            lower, upper, p_value = wald(math.log(estimate), se, self.level, df, math.log(self.null))
+            lower, upper = np.exp([lower, upper]).tolist()
+        else:
+            lower, upper, p_value = wald(estimate, se, self.level, df, self.null)
+        return Answer(estimate, se, lower, upper, given.get("p_value", p_value), finite.get("df", math.nan))
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    if hasattr(result, "_asdict"):
+        return dict(result._asdict())
+    if isinstance(result, tuple | list) and len(result) in BY_LENGTH:
+        return dict(zip(BY_LENGTH[len(result)], result, strict=True))
+    if hasattr(result, "keys"):
+        return dict(result)
+    if dataclasses.is_dataclass(result) and not isinstance(result, type):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    if _is_scalar(result) and not isinstance(result, bool | np.bool_):
+        return {"estimate": result}
+    raise Unusable(f"The method returned a {type(result).__name__}. {WANTED}")
+
+
+def _is_scalar(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size == 1 and value.dtype.kind in "fiub"
+    return isinstance(value, numbers.Real | np.bool_)
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        return float(value.item() if isinstance(value, np.ndarray) else value)
+    except (TypeError, ValueError):
+        raise Unusable(f"The method's {name} is a {type(value).__name__}. It must be one number.") from None
+
+
+def _check(given: Mapping[str, float], others: Mapping[str, Any]) -> None:
+    if ("lower" in given) != ("upper" in given):
+        raise Unusable("An interval needs both lower and upper.")
+    if "estimate" not in given and "lower" not in given and "p_value" not in given:
+        raise Unusable(f"The method returned only {', '.join(map(str, [*given, *others])) or 'None'}. {WANTED}")
+    if given.get("se", 0) < 0 or given.get("lower", 0) > given.get("upper", 0):
+        raise Unusable("The SE is negative or the interval is reversed.")
+    if given.get("p_value", 0) < 0 or given.get("p_value", 0) > 1:
+        raise Unusable(f"The p-value {given['p_value']:g} is not between 0 and 1.")
+    if not given.get("df", 1) > 0:
+        raise Unusable(f"df is {given['df']:g}. It must be positive.")
+
+
+def _diagnostics(fields: Mapping[str, Any], given: Mapping[str, float]) -> dict[str, Any]:
+    """What cannot be kept gets a warning, which is stored with the row."""
+    columns: dict[str, Any] = {}
+    for name, value in fields.items():
+        if _is_scalar(value):
+            columns[f"{NUMBER}{name}"] = _number(name, value)
+        elif isinstance(value, str):
+            columns[f"{TEXT}{name}"] = value
+        elif value is not None:
+            warnings.warn(f"'{name}' was not stored: it is not a target, a number or text.", stacklevel=1)
+        if (meant := _meant(str(name))) and meant not in given:
+            warnings.warn(f"'{name}' is only a diagnostic. To have it used, name it {meant}.", stacklevel=1)
+    return columns
+
+
+@functools.cache
+def _meant(name: str) -> str | None:
+    bare = re.sub(r"[\W_]", "", name.lower())
+    return next((field for field, pattern in LOOKS_LIKE.items() if re.fullmatch(pattern, bare)), None)

@@ -1,0 +1,34 @@
+"""Data of any shape, handed to methods as the process returned it."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simstudy.study.compute.protocol import Settings, null_value
+
+
+class AnyData:
+    always_offered: Sequence[str] = ()
+
+    def checked(self, drawn: Any, n: int) -> Any:
+        return drawn
+
+    def columns(self, data: Any) -> Mapping[str, Any]:
+        return {}
+
+    def copy_for_method(self, data: Any) -> Any:
+        if type(data) is dict:
+            return {name: self.copy_for_method(value) for name, value in data.items()}
+        if type(data) is np.ndarray and data.dtype != object:
+            return data.copy(order="K")
+        return copy.deepcopy(data)
+
+    def offers(self, settings: Settings, labels: Mapping[str, str]) -> dict[str, Any]:
+        target = labels["estimand"]
+        offers = {"estimand": target, "level": settings["level"], "null_value": null_value(settings, target, 0)}
+        return offers | {name: settings[name] for name in ["R"] if name in settings}
+
+    def is_logarithmic(self, settings: Settings) -> bool:
+        return False

@@ -1,0 +1,75 @@
+"""Calling a user's own method, `method(data, rng, ...)`."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from simstudy.base.faults import raise_if_machine_fault
+from simstudy.base.streams import seed_globals
+from simstudy.study.compute.answers import Reading, by_target
+from simstudy.study.compute.protocol import Answer, Batch, Cell, null_value
+
+
+def own_methods(function: Callable[..., Any], cells: Sequence[Cell]) -> Iterator["OwnMethod"]:
+    """One call serves all the scenarios of a case that the function cannot tell apart."""
+    alike: dict[Any, tuple[dict[str, Any], list[Cell]]] = {}
+    for cell in cells:
+        sampler = cell.setup.sampler
+        offers = sampler.offers(cell.setup.settings, cell.labels)
+        arguments = accepted(function, offers, sampler.always_offered) | dict(cell.options)
+        alike.setdefault((cell.setup, repr(arguments)), (arguments, []))[1].append(cell)
+    return (OwnMethod(function, arguments, group) for arguments, group in alike.values())
+
+
+def accepted(function: Callable[..., Any], offers: Mapping[str, Any], always: Sequence[str]) -> dict[str, Any]:
+    """The offers that it names as parameters, but for those that a partial has already set."""
+    parameters = signature(function).parameters
+    named = {*list(parameters)[2:], *(always if _takes_any(parameters) else ())}
+    already_set = function.keywords if isinstance(function, functools.partial) else {}
+    return {name: value for name, value in offers.items() if name in named and name not in already_set}
+
+
+def signature(function: Callable[..., Any]) -> inspect.Signature:
+    """A wrapper's own, unless it only passes its arguments on."""
+    own = inspect.signature(function, follow_wrapped=False) if inspect.isfunction(function) else None
+    return inspect.signature(function) if own is None or _takes_any(own.parameters) else own
+
+
+def _takes_any(parameters: Mapping[str, inspect.Parameter]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+
+class OwnMethod:
+    own = True
+
+    def __init__(self, function: Callable[..., Any], arguments: Mapping[str, Any], cells: Sequence[Cell]) -> None:
+        self._function, self._arguments, self.cells = function, arguments, cells
+        self._setup, self._purpose = cells[0].setup, purpose(cells[0].method)
+        settings = self._setup.settings
+        logarithmic = self._setup.sampler.is_logarithmic(settings)
+        self._readings = [
+            (target, Reading(settings["level"], null_value(settings, target, float(logarithmic)), logarithmic))
+            for target in (cell.labels["estimand"] for cell in cells)
+        ]
+
+    def __call__(self, batch: Batch) -> list[Answer]:
+        data = self._setup.sampler.copy_for_method(batch.samples[self._setup].data)
+        seed_globals(*batch.key, self._purpose)
+        try:
+            result = self._function(data, batch.stream(self._purpose), **self._arguments)
+            if (parts := by_target(result, self._setup.targets)) is None:
+                return [reading.answer(result) for _, reading in self._readings]
+            results, others = parts
+            return [
+                reading.answer(results[target], others) if target in results else Answer(status="not_returned")
+                for target, reading in self._readings
+            ]
+        except (Exception, SystemExit) as error:
+            raise_if_machine_fault(error)
+            return [Answer(status=f"raised_{type(error).__name__}", message=str(error)[:300])] * len(self.cells)
+
+
+def purpose(method: str) -> str:
+    """The name of the method's random stream."""
+    return f"own {method}"

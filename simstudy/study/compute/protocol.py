@@ -1,0 +1,111 @@
+"""What the runner asks of a process and of a method, and what it gives them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from simstudy.base.streams import stream
+
+Process = Callable[[int, np.random.Generator], Any]
+Settings = Mapping[str, Any]
+Shared = TypeVar("Shared")
+
+# A method's diagnostics are stored under these prefixes, so that they cannot collide with any other column.
+NUMBER, TEXT = "number.", "text."
+
+
+class Answer(NamedTuple):
+    """One method's result in one scenario of one replicate."""
+
+    estimate: float = math.nan
+    se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    p_value: float = math.nan
+    df: float = math.nan
+    failed_resamples: int = 0
+    status: str = "ok"
+    message: str = ""
+    warnings: int = 0
+    warning: str = ""
+    columns: Mapping[str, Any] | None = None
+
+
+class Sample(NamedTuple):
+    data: Any
+    truth: Mapping[str, float]  # this replicate's own, by target
+    columns: Mapping[str, Any]  # stored with each of its rows
+    digest: int  # equal for equal data
+
+
+class Sampler(Protocol):
+    """How one kind of study reads its data, and what it tells a user's own method."""
+
+    always_offered: Sequence[str]  # the offers that a method with **kwargs gets
+
+    def checked(self, drawn: Any, n: int) -> Any: ...
+    def columns(self, data: Any) -> Mapping[str, Any]: ...
+    def copy_for_method(self, data: Any) -> Any: ...
+    def offers(self, settings: Settings, labels: Mapping[str, str]) -> dict[str, Any]: ...
+    def is_logarithmic(self, settings: Settings) -> bool: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A case, ready to run."""
+
+    settings: Settings
+    process: Process
+    sampler: Sampler
+    targets: Sequence[str]  # all that a method may name in its result
+    own_process: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A method in one scenario of a case."""
+
+    setup: Setup
+    labels: Mapping[str, str]  # `estimand` is the target
+    method: str
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One replicate of cases that use the same random streams, with every method that will be applied to it."""
+
+    key: tuple[int, str, int]  # the seed, the streams' name and the replicate
+    samples: Mapping[Setup, Sample]
+    methods: Sequence["Method"]
+    _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        return stream(*self.key, purpose)
+
+    def shared(self, build: Callable[["Batch"], Shared]) -> Shared:
+        """Work that several methods need, done once."""
+        if build not in self._cache:
+            self._cache[build] = build(self)
+        return self._cache[build]
+
+
+class Method(Protocol):
+    """Answers for all of its cells in one call."""
+
+    cells: Sequence[Cell]
+    own: bool  # a user's code, whose death or slowness costs its rows and not the run
+
+    def __call__(self, batch: Batch) -> Sequence[Answer]: ...
+
+
+def stream_key(settings: Settings, replicate: Any) -> tuple[int, str, Any]:
+    return settings["seed"], settings.get("streams", settings["model"]), replicate
+
+
+def null_value(settings: Settings, target: str, default: float) -> float:
+    given = settings.get("null_value", default)
+    return float(given.get(target, default) if isinstance(given, Mapping) else given)

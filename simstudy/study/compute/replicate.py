@@ -1,0 +1,56 @@
+"""Replicates of some cases: draw each case's sample, and apply every method."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.protocol import Answer, Batch, Cell, Method, Sample, Setup, stream_key
+
+# What a worker is doing, other than calling the own method with some position.
+IN_THE_PROCESS, IN_SIMSTUDY = -2, -1
+NOT_FOR_USERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+
+class Replicator:
+    """`watch` is told the replicate and what is about to run, so that a death can be laid at the right door."""
+
+    def __init__(self, setups: Sequence[Setup], methods: Sequence[Method], watch: Callable[[int, int], None]) -> None:
+        self._setups, self._methods, self._watch = setups, tuple(methods), watch
+        self.process_warnings: set[str] = set()
+
+    def run(
+        self, replicates: range, lost: Mapping[tuple[int, int], Answer]
+    ) -> Iterator[tuple[Mapping[Setup, Sample], dict[Cell, Answer]]]:
+        """`lost` has the answer for each (replicate, position of a method) that must not be called again."""
+        with _recorded_warnings() as log:
+            for replicate in replicates:
+                self._watch(replicate, IN_THE_PROCESS)
+                samples = {setup: draw_sample(setup, replicate) for setup in self._setups}
+                self.process_warnings.update(map(_text, log))
+                log.clear()
+                batch = Batch(stream_key(self._setups[0].settings, replicate), samples, self._methods)
+                answers: dict[Cell, Answer] = {}
+                for position, method in enumerate(self._methods):
+                    self._watch(replicate, position if method.own else IN_SIMSTUDY)
+                    known = lost.get((replicate, position))
+                    found = method(batch) if known is None else [known] * len(method.cells)
+                    if log:
+                        found = [answer._replace(warnings=len(log), warning=_text(log[0])) for answer in found]
+                        log.clear()
+                    answers.update(zip(method.cells, found, strict=True))
+                self._watch(replicate, IN_SIMSTUDY)
+                yield samples, answers
+
+
+@contextlib.contextmanager
+def _recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as log:
+        warnings.simplefilter("always")
+        for category in NOT_FOR_USERS:
+            warnings.simplefilter("ignore", category)
+        yield log
+
+
+def _text(warning: warnings.WarningMessage) -> str:
+    return f"{warning.category.__name__}: {warning.message}"[:300]

@@ -1,0 +1,1 @@
+"""Dividing a study into tasks, and running them in worker processes."""

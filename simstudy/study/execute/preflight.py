@@ -1,0 +1,99 @@
+"""What needs the process to run, or the machine's size. It all comes before any work."""
+
+import contextlib
+import dataclasses
+import pickle
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+from simstudy.base import messages
+from simstudy.base.errors import InputError
+from simstudy.study.code import loading
+from simstudy.study.code.components import module_of
+from simstudy.study.code.sources import fingerprint
+from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.protocol import Sample, Setup
+from simstudy.study.execute import machine
+from simstudy.study.spec import conf
+from simstudy.study.spec.domain import Domain
+from simstudy.study.spec.plan import Case, Study, Truth
+from simstudy.study.store.records import case_folder, read_requests
+
+BYTES_PER_PROCESS = 350e6  # an interpreter with the usual libraries
+COPIES_OF_THE_DATA = 10  # the process's own arrays, the sample, a method's copy, and what it makes of that
+
+
+class Checked(NamedTuple):
+    truth: Truth
+    data_bytes: int
+    remarks: list[str]
+
+
+def domain_of(case: Case) -> Domain:
+    domain: Domain = conf.part(case.domain, "domain")()
+    return domain
+
+
+def worker_memory(case: Case, data_bytes: int = 0) -> float:
+    """A generous estimate, in bytes."""
+    return BYTES_PER_PROCESS + domain_of(case).memory(case) + COPIES_OF_THE_DATA * data_bytes
+
+
+def workers_that_fit(study: Study, wanted: int, need: float) -> int:
+    """The runner itself takes one interpreter's worth when it has workers."""
+    limit, whose = machine.memory_limit()
+    room = int((limit - BYTES_PER_PROCESS) // need)
+    if need > limit or (study.n_jobs is not None and wanted > max(room, 1)):
+        raise InputError(
+            f"This study needs about {need / 1e9:,.1f} GB of memory for each of {wanted} workers, and {whose} has "
+            f"{limit / 1e9:.1f} GB. Lower N, R or n_jobs."
+        )
+    if wanted > max(room, 1):
+        messages.note(f"Using {max(room, 1)} of {wanted} cores, because {whose} has only {limit / 1e9:.1f} GB.")
+    return max(1, min(wanted, room))
+
+
+def check(study: Study, case: Case) -> Checked:
+    """A case that has been checked and stored before is not drawn from again, and keeps its truth."""
+    earlier = sorted(read_requests(case_folder(study.out, case)), key=lambda request: -request.time)
+    truth = case.truth or next((one.truth for one in earlier if _still_holds(one.truth, case)), None)
+    if truth and {one.key for one in case.series} <= {one.key for request in earlier for one in request.case.series}:
+        return Checked(truth, 0, [])
+    with loading.own_code([case.process]), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+        warnings.simplefilter("ignore")  # the replicates report theirs
+        setup = loading.set_up(case)
+        trial = draw_sample(setup, "trial")
+        domain_of(case).check(case, setup, trial)
+        truth = truth or dataclasses.replace(domain_of(case).truth(case, setup, trial), code=_truth_code(case))
+        return Checked(truth, _size(trial.data), _remarks(setup, trial, truth))
+
+
+def _truth_code(case: Case) -> str:
+    return fingerprint(module_of(conf.about(case.domain)["_code_"].get("truth", conf.location(case.domain, "domain"))))
+
+
+def _still_holds(truth: Truth, case: Case) -> bool:
+    covers = truth.route == "replicate" or truth.values.keys() >= set(case.estimands)
+    return covers and truth.code == _truth_code(case)
+
+
+def _remarks(setup: Setup, trial: Sample, truth: Truth) -> list[str]:
+    remarks = []
+    if setup.own_process and draw_sample(setup, "trial").digest != trial.digest:
+        remarks.append(
+            "The process gave other data from the same random stream, so its rows cannot be reproduced or replayed. "
+            "Draw from `rng`, not from a generator of its own, and keep no state between calls."
+        )
+    if trial.truth and truth.route != "replicate":
+        remarks.append("The true values that the process returns with its data are not used, since the truth is given.")
+    if truth.route == "unknown":
+        remarks.append("No truth is given, so there is no bias or coverage. Add truth=, as in truth={'slope': 0.5}.")
+    return remarks
+
+
+def _size(data: Any) -> int:
+    try:
+        return len(pickle.dumps(data, 5))
+    except Exception:  # it is only for an estimate
+        return 0

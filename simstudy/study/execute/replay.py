@@ -1,0 +1,160 @@
+"""Recomputing one stored replicate."""
+
+import dataclasses
+import sys
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.errors import InputError, unknown
+from simstudy.base.streams import stream
+from simstudy.study.code import loading, objects, trust
+from simstudy.study.code.components import PASSED, code_now, engine_code
+from simstudy.study.code.parcel import Unsendable
+from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.own_method import purpose
+from simstudy.study.compute.protocol import stream_key
+from simstudy.study.execute.pool import Pool
+from simstudy.study.execute.preflight import domain_of
+from simstudy.study.execute.tasks import Task
+from simstudy.study.measures import NUMBERS
+from simstudy.study.spec import conf
+from simstudy.study.spec.plan import Case, Component, Study, Truth
+from simstudy.study.store.catalogue import Entry, select, stored_entries
+from simstudy.study.store.frame import rows_frame
+from simstudy.study.store.records import Request, case_folder
+from simstudy.study.store.results import read_tables
+from simstudy.study.store.table import rows_table
+
+NOT_OF_ONE_REPLICATE = ["level", "truth", "excluded", "truth_mcse", "sample"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replay:
+    """One replicate, computed again.
+
+    Attributes:
+        rows: Its rows, with the column `stored`: same, differs or absent.
+        replicate: Its number.
+    """
+
+    rows: pd.DataFrame
+    replicate: int
+    varied: list[str] = dataclasses.field(repr=False)
+    _cases: Sequence[Case] = dataclasses.field(repr=False)
+
+    @property
+    def data(self) -> Any:
+        """What the process returned. In a causal study it is a DataFrame, potential outcomes included."""
+        samples = []
+        for case in self._cases:
+            with loading.own_code([case.process]):
+                setup = dataclasses.replace(loading.set_up(case), own_process=True)  # for its digest
+                samples.append(draw_sample(setup, self.replicate))
+        if len({sample.digest for sample in samples}) > 1:
+            raise InputError(
+                f"{len(samples)} stored cases match, with different data. Choose one with model=, effect=, N= "
+                "or another setting."
+            )
+        return samples[0].data if self._cases[0].domain == "general" else pd.DataFrame(samples[0].data)
+
+    def rng(self, method: str) -> np.random.Generator:
+        """The generator that an own method was given, so that `f(replay.data, replay.rng("f"))` repeats its call."""
+        if method not in (methods := self.rows["method"].unique()):
+            raise unknown("method", method, methods)
+        return stream(*stream_key(self._cases[0].settings, self.replicate), purpose(method))
+
+
+def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted: bool) -> Replay:
+    """With today's code, from the stored config."""
+    by_case = defaultdict(list)
+    for entry in select(stored_entries(out)[0], filters):
+        by_case[entry.case.key].append(entry)
+    requests = [_as_it_is_now(entries, out, trusted) for entries in by_case.values()]
+    return _replay(out, replicate, requests)
+
+
+def replay_study(study: Study, replicate: int) -> Replay:
+    timeout = study.timeout
+    requests = [Request(case_folder(study.out, case), case, Truth("unknown"), 0, timeout) for case in study.cases]
+    return _replay(study.out, replicate, requests)
+
+
+def _replay(out: Path, replicate: int, requests: list[Request]) -> Replay:
+    replicates, tables, old_tables = range(replicate, replicate + 1), [], []
+    entries = [Entry(request, series) for request in requests for series in request.case.series]
+    for request in requests:
+        case = request.case
+        own = not all(conf.is_built_in(part.target) for part in case.components)
+        study = Study((case,), replicates.stop, replicates, 1, out, None, request.timeout, "", _parcel(case))
+        with Pool(study, lambda _, size=int(own and study.parcel is not None): size) as pool:  # type: ignore[misc]
+            (finished,) = filter(None, pool.run([Task(((0, tuple(range(len(case.series)))),), replicates)]))
+        sys.stderr.write(finished.printed)
+        tables.append(rows_table(case, case.series, replicates, *finished.rows[0]))
+        old_tables += read_tables([Entry(request, series) for series in case.series], replicates)
+    rows, varied = rows_frame(tables, entries, [], entries, replicates)
+    old = rows_frame(old_tables, entries, [], entries, replicates)[0] if old_tables else rows.iloc[:0]
+    rows = rows.drop(columns=[name for name in NOT_OF_ONE_REPLICATE if name not in varied])
+    rows.insert(rows.columns.get_loc("case") + 1, "stored", _against(rows, old))
+    return Replay(rows, replicate, varied, [request.case for request in requests])
+
+
+def _parcel(case: Case) -> bytes | None:
+    codes = [*(part.code for part in case.components if part.live), *case.objects.values()]
+    try:
+        return objects.repacked({code: objects.lookup(code, "A part of this study") for code in codes})
+    except Unsendable:
+        return None
+
+
+def needs_trust(case: Case) -> list[str]:
+    """What it names that is not built in, and so may do anything."""
+    targets = [part.target for part in case.components if not conf.is_built_in(part.target)]
+    return [*targets, *domain_of(case).code_in(case.settings)]
+
+
+def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
+    request = max((entry.request for entry in entries), key=lambda request: request.time)
+    case = request.case
+
+    def today(part: Component, is_method: bool, stored: Request) -> Component:
+        if part.live and (part.code in objects.passed or part.target == PASSED):
+            return part  # an object of the caller's own, or one that only the caller can pass again
+        exists = not part.folder or Path(part.folder).is_dir()
+        moved = dataclasses.replace(part, folder=part.folder if exists else str(Path.cwd()), live=False)
+        allowed = trusted or conf.is_built_in(part.target) or (exists and stored.is_own)
+        if not (allowed or trust.is_in_own_project(moved, out)):
+            raise _untrusted(out, f"the code {part.target!r}")
+        return dataclasses.replace(moved, code=code_now(part.target, moved.folder, case.domain, is_method))
+
+    if not (trusted or request.is_own):
+        for code in domain_of(case).code_in(case.settings):
+            raise _untrusted(out, f"the formula {code!r}")
+    series = tuple(
+        dataclasses.replace(entry.series, component=today(entry.series.component, True, entry.request))
+        for entry in entries
+    )
+    process, engine = today(case.process, False, request), engine_code(case.domain)
+    return request._replace(case=dataclasses.replace(case, process=process, series=series, engine=engine))
+
+
+def _untrusted(out: Path, what: str) -> InputError:
+    return InputError(
+        f"Replaying {out} would run {what}, and no run of yours stored that here. A results folder can name any "
+        "code. If you have read it, or trust whoever made the folder, add trust=true."
+    )
+
+
+def _against(rows: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
+    new, old = rows.set_index("series"), stored.set_index("series").reindex(rows["series"])
+    # Format 1 has no p-values, so they count only where they are all that a method gives.
+    new_p, old_p = (one["p_value"].where(new[NUMBERS].isna().all(axis=1)) for one in (new, old))
+    ours, theirs = new[NUMBERS].assign(p=new_p), old[NUMBERS].assign(p=old_p)
+    # Bit for bit on one machine; another processor, or a later version's loops, may round differently.
+    close = ((ours - theirs).abs() <= 1e-7 * theirs.abs()) | (ours.isna() & theirs.isna())
+    same = close.all(axis=1) & (new["status"] == old["status"])
+    return list(same.map({True: "same", False: "differs"}).mask(old["status"].isna(), "absent"))

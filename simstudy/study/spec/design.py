@@ -1,0 +1,93 @@
+"""The keys `parameters`, whose lists are crossed, and `scenarios`, whose rows are taken one by one."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.base.errors import InputError
+from simstudy.study.spec.conf import Config
+
+
+class Design(NamedTuple):
+    crossed: dict[str, list[Any]]  # by dotted key
+    listed: list[Config]
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys([*self.crossed, *(key for row in self.listed for key in row)]))
+
+    def points(self) -> Iterator[Config]:
+        for row in self.listed or [{}]:
+            for point in itertools.product(*self.crossed.values()):
+                yield row | dict(zip(self.crossed, point, strict=True))
+
+
+def read_design(from_file: Config, from_caller: Config) -> Design:
+    """Takes both keys out of both. What the caller gives replaces what the file has for the same parameter."""
+    of_file, of_caller = _crossed(from_file.pop("parameters", None)), _crossed(from_caller.pop("parameters", None))
+    scenarios = from_file.pop("scenarios", None)
+    if callers_rows := "scenarios" in from_caller:
+        scenarios = from_caller.pop("scenarios")
+    listed = _listed(scenarios)
+    in_rows = {key for row in listed for key in row}
+    for key in {*of_caller, *(in_rows if callers_rows else ())}:
+        of_file.pop(key, None)
+        from_file.pop(key, None)
+    crossed = {key: points for key, points in of_file.items() if key not in from_caller} | of_caller
+    others = {*from_file, *from_caller}
+    if twice := sorted((crossed.keys() & others) | (in_rows & (others | crossed.keys()))):
+        name = twice[0].removeprefix("process.")
+        raise InputError(f"{name} is given twice. Set it in one of scenarios, parameters and {twice[0]}.")
+    return Design(crossed, listed)
+
+
+def _crossed(parameters: Any) -> dict[str, list[Any]]:
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping):
+        raise InputError('parameters must be a dict, such as {"shape": [1, 1.5]}.')
+    crossed = {}
+    for name, value in parameters.items():
+        swept = isinstance(value, list | range) or (hasattr(value, "tolist") and np.ndim(value) == 1)
+        crossed[_key(name)] = [_scalar(point) for point in value] if swept else [_scalar(value)]
+        if not crossed[_key(name)]:
+            raise InputError(f"The parameter {name} is an empty list. Give it at least one value.")
+    return crossed
+
+
+def _listed(scenarios: Any) -> list[Config]:
+    if scenarios is None:
+        return []
+    if isinstance(scenarios, str):
+        scenarios = _read_csv(scenarios)
+    if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
+        rows = scenarios.convert_dtypes(convert_string=False).to_dict("records")
+        scenarios = [{name: value for name, value in row.items() if not _is_empty(value)} for row in rows]
+    if not (isinstance(scenarios, list | tuple) and scenarios and all(isinstance(r, Mapping) for r in scenarios)):
+        raise InputError('scenarios must be a DataFrame or a list of dicts, such as [{"N": 100, "shape": 1.5}].')
+    return [{_key(name): _scalar(value) for name, value in row.items()} for row in scenarios]
+
+
+def _read_csv(path: str) -> Any:
+    import pandas as pd
+
+    try:
+        return pd.read_csv(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read scenarios={path}: {error}. Name a CSV file with a row for each.") from error
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value))
+
+
+def _key(name: Any) -> str:
+    if name in ("n", "rng"):
+        raise InputError(f"'{name}' cannot be a parameter: the runner passes it. The sample size is N.")
+    return "N" if name == "N" else f"process.{str(name).removeprefix('process.')}"
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,71 @@
+"""A study of anything: its scenarios are just its targets."""
+
+from collections.abc import Mapping, Sequence
+
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.study.compute.answers import FIELDS
+from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.protocol import Sample, Setup
+from simstudy.study.spec.conf import Config
+from simstudy.study.spec.domain import GivenTruth, Scenarios, WithSetup
+from simstudy.study.spec.methods import MethodEntry
+from simstudy.study.spec.plan import Case, Truth
+from simstudy.study.spec.truth import checked_truth
+
+UNNAMED_TARGET = "theta"
+
+
+class General:
+    def with_own_process(self, base: Config, keys: Config) -> Config:
+        return base
+
+    def settings(self, config: Config) -> Config:
+        return {}
+
+    def scenarios(
+        self, config: Config, methods: Sequence[MethodEntry], truth: GivenTruth, with_setup: WithSetup
+    ) -> Scenarios:
+        route = "given"
+        if truth is None:
+            route, truth = with_setup(_from_the_process)
+        named = [one for one in (truth, config.get("null_value")) if isinstance(one, Mapping)]
+        known = list(named[0]) if named else []
+        targets = values.names(config["estimand"]) if config["estimand"] is not None else known or [UNNAMED_TARGET]
+        for target in targets:
+            if isinstance(truth, Mapping) and target not in truth:
+                raise InputError(f"The truth has no '{target}'. It has {', '.join(truth)}.")
+            if target in FIELDS:
+                raise InputError(f"A target cannot be called '{target}', which is a field of a result. Rename it.")
+        cells = [
+            ({"estimand": target}, method)
+            for target in targets
+            for method in methods
+            if target in values.names(method.about.get("_estimands_", targets))
+        ]
+        if not cells:
+            raise InputError(f"No method estimates {' or '.join(targets)}. Check their _estimands_.")
+        if truth is None or route == "replicate":
+            found = Truth(route)
+        else:
+            found = Truth.known(route, truth if isinstance(truth, Mapping) else dict.fromkeys(targets, truth))
+        return Scenarios(cells, list(dict.fromkeys([*known, *targets])), found)
+
+    def check(self, case: Case, setup: Setup, trial: Sample) -> None:
+        """Any data will do."""
+
+    def truth(self, case: Case, setup: Setup, trial: Sample) -> Truth:
+        return Truth("unknown")
+
+    def code_in(self, settings: Config) -> list[str]:
+        return []
+
+    def memory(self, case: Case) -> float:
+        return 0.0
+
+
+def _from_the_process(setup: Setup) -> tuple[str, GivenTruth]:
+    if hasattr(setup.process, "truth"):
+        return "exact", checked_truth("The process's truth()", setup.process.truth())
+    returned = draw_sample(setup, "trial").truth
+    return ("replicate", returned) if returned else ("unknown", None)

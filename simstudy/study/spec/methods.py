@@ -1,0 +1,95 @@
+"""The methods that a config asks for."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from simstudy.base import values
+from simstudy.base.errors import InputError, unknown
+from simstudy.study.spec import conf
+
+
+class MethodEntry(NamedTuple):
+    name: str
+    target: Any  # a built-in's id, `file.function`, or the callable itself
+    options: dict[str, Any]
+    about: dict[str, Any]  # the entry's keys between underscores
+
+    @property
+    def is_built_in(self) -> bool:
+        return isinstance(self.target, str) and conf.is_built_in(self.target)
+
+
+def chosen_methods(config: Mapping[str, Any]) -> list[MethodEntry]:
+    entries, by_name = config["method"], dict[str, Any]()
+    for name, method in _named(list(entries) if config["methods"] is None else config["methods"]):
+        if by_name.setdefault(name, method) != method:
+            raise InputError(f'Two methods are both called {name}. Name them, as in methods={{"a": f, "b": g}}.')
+    if not by_name:
+        advice = f"Valid choices: {', '.join(entries)}." if entries else 'Give some, as in methods={"mine": f}.'
+        raise InputError(f"methods is empty. {advice}")
+    return [method_entry(name, method, entries) for name, method in by_name.items()]
+
+
+def _named(methods: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(methods, Mapping):
+        yield from ((str(name), method) for name, method in methods.items())
+        return
+    listed = methods if isinstance(methods, list | tuple) else [methods] if callable(methods) else values.names(methods)
+    yield from ((_name_of(method), method) if callable(method) else (str(method), str(method)) for method in listed)
+
+
+def _name_of(method: Any) -> str:
+    while isinstance(method, functools.partial):
+        method = method.func
+    named = method if hasattr(method, "__qualname__") else type(method)
+    if named.__module__ == "__main__" or "<" in named.__qualname__:
+        return str(named.__name__).strip("<>")
+    return f"{named.__module__}.{named.__qualname__}"
+
+
+def method_entry(name: str, method: Any, entries: Mapping[str, Any]) -> MethodEntry:
+    if isinstance(method, str):
+        if method not in entries and "." not in method:
+            raise _unknown(method, entries)
+        method = entries.get(method, method)
+    entry = {"_target_": method} if isinstance(method, str) or callable(method) else method
+    if not isinstance(entry, Mapping) or "_target_" not in entry:
+        raise InputError(f"The method {name} must be a function, or have `_target_: file.function`.")
+    options = {key: value for key, value in entry.items() if not key.startswith("_")}
+    about = {key: value for key, value in entry.items() if key not in options}
+    found = MethodEntry(name, entry["_target_"], options, about)
+    if found.is_built_in:
+        _check_options(name, conf.built_in(found.target), options)
+    return found
+
+
+def _unknown(name: str, entries: Mapping[str, Any]) -> InputError:
+    for domain in conf.choices("domain"):
+        if name in conf.defaults(domain)["method"]:
+            needs = conf.about(domain)["_needs_"]
+            return InputError(f"The method {name} needs `{needs}` models. Add them; docs/causal-studies.md shows how.")
+    choices = unknown("method", name, entries) if entries else f"Unknown method '{name}'."
+    return InputError(f"{choices} Name a method of your own as file.function.")
+
+
+def _check_options(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    """Hold a built-in method's options to its annotations."""
+    hints = _option_hints(function)
+    values.reject_other_keys(options, hints)
+    for option, value in options.items():
+        hint, key = hints[option], f"{option} (of {name})"
+        if typing.get_origin(hint) is typing.Literal and value not in typing.get_args(hint):
+            raise InputError(f"{key} must be one of {', '.join(typing.get_args(hint))}, not '{value}'.")
+        if hint is int:
+            values.whole_number(key, value, least=1 if option == "folds" else 2)
+        if hint is bool:
+            values.boolean(key, value)
+
+
+@functools.cache
+def _option_hints(function: Callable[..., Any]) -> dict[str, Any]:
+    hints = typing.get_type_hints(function)
+    return {option: hints[option] for option in list(inspect.signature(function).parameters)[2:]}

@@ -1,0 +1,47 @@
+"""Reading a study file."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.study.spec.conf import Config
+
+SECTIONS = ("process", "working", "method", "sweep", "parameters")
+
+
+class StudyFile(NamedTuple):
+    folder: Path
+    methods: Config  # those it defines
+    process: Config | None  # `_target_` and the parameters, if it defines one
+    keys: Config  # the rest, as the command line would give them
+
+
+def read_study_file(path: Path) -> StudyFile:
+    from omegaconf import OmegaConf  # for its reading of numbers such as 1e-3; it is slow to import
+    from omegaconf.errors import OmegaConfBaseException
+
+    path = path / "study.yaml" if path.is_dir() else path
+    try:
+        content = OmegaConf.to_container(OmegaConf.load(path))
+    except (OSError, UnicodeError, yaml.YAMLError, OmegaConfBaseException) as error:
+        raise InputError(f"Cannot read study={path}: {error}. Name a YAML file or its folder.") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold keys and values, such as `M: 500`.")
+    tree: dict[str, Any] = {str(key): value for key, value in content.items()}
+    if isinstance(tree.get("process"), str):
+        tree["process"] = {"_target_": tree["process"]}
+    for section in SECTIONS:
+        if not isinstance(tree.get(section, {}), dict):
+            raise InputError(f"In {path}, `{section}` must hold keys and values. See docs/study-files.md.")
+
+    folder = path.resolve().parent
+    if tree.get("inputs") is not None:
+        tree["inputs"] = [str(folder / Path(name).expanduser()) for name in values.names(tree["inputs"])]
+    if isinstance(tree.get("scenarios"), str):
+        tree["scenarios"] = str(folder / tree["scenarios"])
+    process = tree.pop("process") if "_target_" in tree.get("process", {}) else None
+    methods, sweep = tree.pop("method", {}), tree.pop("sweep", {})
+    return StudyFile(folder, methods, process, tree | values.flatten(sweep))

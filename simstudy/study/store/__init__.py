@@ -1,0 +1,1 @@
+"""The folder of stored replicates. docs/stored-results.md gives its format."""

@@ -1,0 +1,134 @@
+"""Which series a folder holds, which of them are current, and what tells them apart."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simstudy.base import values
+from simstudy.base.errors import InputError, unknown
+from simstudy.study.spec import conf
+from simstudy.study.spec.plan import Case, Series, digest
+from simstudy.study.store.records import Request, read_requests
+
+NAMES = ("model", "effect")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A stored series, and the latest request for it."""
+
+    request: Request
+    series: Series
+
+    @property
+    def case(self) -> Case:
+        return self.request.case
+
+    @property
+    def key(self) -> str:
+        return self.series.key
+
+    @property
+    def needs_python(self) -> bool:
+        return bool(self.case.objects) or self.case.process.live or self.series.component.live
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        labels = self.series.labels | {"method": self.series.method}
+        return case_settings(self.case) | labels | self.options | {"case": self.case.key}
+
+    @functools.cached_property
+    def options(self) -> dict[str, Any]:
+        part = self.series.component
+        return values.flatten({"_target_": part.target, **part.options}, f"method.{self.series.method}.")
+
+
+@functools.lru_cache(maxsize=4096)
+def case_settings(case: Case) -> dict[str, Any]:
+    """With dotted keys, and the defaults of those that are stored only when they are set."""
+    about = conf.about(case.domain)
+    settings = {name: about[name] for name in about["_optional_"]} | values.flatten(case.settings)
+    return {name: value for name, value in settings.items() if name != "streams"}
+
+
+def stored_entries(out: Path) -> tuple[list[Entry], list[Entry]]:
+    """The current series, and all. One is superseded once its case, or itself, has been run with other code."""
+    requests = [request for folder in sorted(out.glob("cases/*")) for request in read_requests(folder)]
+    if not requests:
+        raise InputError(f"No results are stored in {out}. Run a study first, or name its folder with out=.")
+    requests.sort(key=lambda request: request.time)
+    current_cases = set({digest(request.case.settings): request.case.key for request in requests}.values())
+    entries = [Entry(request, series) for request in requests for series in request.case.series]
+    current = {digest(e.case.key, e.series.identity): e for e in entries if e.case.key in current_cases}
+    return _in_order(current.values()), _in_order({entry.key: entry for entry in entries}.values())
+
+
+def _in_order(entries: Iterable[Entry]) -> list[Entry]:
+    return sorted(entries, key=lambda e: [*(e.case.settings.get(name, "") for name in NAMES), e.case.settings["N"]])
+
+
+def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
+    for key, value in values.flatten(filters).items():
+        name = "method" if key == "methods" else key.replace("parameters.", "process.", 1)
+        present = {_text(entry.settings[name]): None for entry in entries if name in entry.settings}
+        if not present:
+            raise unknown("key", key, ["out", "M", "methods", *_filters(entries[0])])
+        is_label = name in (*NAMES, "method", "case", *entries[0].series.labels)
+        parsed = values.names(value) if is_label else values.parse(value)
+        wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
+        wanted = [one if one in present else values.choice(f"stored {key}", [one], present) for one in wanted]
+        entries = [
+            entry
+            for entry in entries
+            if (name in entry.settings and _text(entry.settings[name]) in wanted)
+            # One method's option does not filter the other methods.
+            or (name.startswith("method.") and not name.startswith(f"method.{entry.series.method}."))
+        ]
+    if not entries:
+        raise InputError("A filter is empty. Give it a value, or leave it out.")
+    return entries
+
+
+def _filters(entry: Entry) -> list[str]:
+    return [key for key in entry.settings if "." not in key or key in _own_parameters(entry.case)]
+
+
+def _text(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _own_parameters(case: Case) -> list[str]:
+    return [f"process.{name}" for name in values.flatten(case.process.options)] if case.domain == "general" else []
+
+
+def varied_settings(cases: Iterable[Case]) -> list[str]:
+    """The settings that differ between cases of one model and effect."""
+    return _varied((tuple(case.settings.get(name) for name in NAMES), case_settings(case)) for case in cases)
+
+
+def shown_settings(cases: list[Case]) -> list[str]:
+    """Those that differ, the optional ones that are set, and the parameters of a general study."""
+    optional = (name for case in cases for name in conf.about(case.domain)["_optional_"] if name in case.settings)
+    parameters = (name for case in cases for name in _own_parameters(case))
+    return list(dict.fromkeys([*parameters, *varied_settings(cases), *optional]))
+
+
+def varied_options(entries: Iterable[Entry]) -> list[str]:
+    """The options that differ between the series of one method in one case."""
+    return _varied(((entry.case.key, entry.series.method), entry.options) for entry in entries)
+
+
+def _varied(grouped_settings: Iterable[tuple[Any, Mapping[str, Any]]]) -> list[str]:
+    groups = defaultdict(list)
+    for group, settings in grouped_settings:
+        groups[group].append(settings)
+    varied = (
+        name
+        for members in groups.values()
+        for name in dict.fromkeys(name for settings in members for name in settings)
+        if len({repr(settings.get(name)) for settings in members}) > 1
+    )
+    return list(dict.fromkeys(varied))

@@ -1,0 +1,133 @@
+"""From shards to the DataFrame that `load` returns."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from simstudy.base.errors import InputError
+from simstudy.study.compute.drawing import NO_DIGEST
+from simstudy.study.compute.protocol import NUMBER, TEXT, null_value
+from simstudy.study.spec import conf
+from simstudy.study.store import catalogue
+from simstudy.study.store.catalogue import Entry
+from simstudy.study.store.shards import TIMEOUT
+
+# Format 1 has none of these. They come last, so that its columns keep their places.
+SINCE_FORMAT_2 = {"p_value": math.nan, "df": math.nan, "warnings": 0, "warning": "", "sample": NO_DIGEST}
+ADDED = ("level", "truth", "excluded", "case", "truth_mcse", "null_value")
+
+
+def rows_frame(
+    tables: Sequence[pa.Table],
+    chosen: Sequence[Entry],
+    deciding: Sequence[Entry],
+    stored: Sequence[Entry],
+    replicates: range | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of `chosen`, and the settings that got a column. Failures of `deciding` exclude replicates."""
+    entries = list({entry.key: entry for entry in [*chosen, *deciding]}.values())
+    table, position = _each_once(tables, entries, replicates)
+    excluded = _excluded(table, position, entries)
+    wanted = position < len(chosen)
+    table, position, excluded = table.filter(pa.array(wanted)), position[wanted], excluded[wanted]
+
+    def of_series(found: list[Any]) -> Any:
+        return pd.Series(found).take(position).array
+
+    for name, default in SINCE_FORMAT_2.items():
+        column = table[name].fill_null(default) if name in table.column_names else pa.repeat(default, len(table))
+        table = table.drop_columns([name] if name in table.column_names else []).append_column(name, column)
+    rows = table.to_pandas()
+    truths = _latest_truths(stored)
+    truth, mcse = np.array([truths.get((e.case.key, e.series.labels["estimand"]), (np.nan, 0)) for e in chosen]).T[
+        :, position
+    ]
+    if "truth" in rows:
+        truth = np.where(np.isnan(truth), rows.pop("truth"), truth)
+    later = {name: rows.pop(name) for name in SINCE_FORMAT_2}
+    returned = {name: rows.pop(name) for name in list(rows) if name.startswith((NUMBER, TEXT))}
+    rows["series"] = rows.pop("series")
+
+    cases = list({entry.case.key: entry.case for entry in chosen}.values())
+    varied = [*catalogue.shown_settings(cases), *catalogue.varied_options(chosen)]
+    columns = {
+        "level": of_series([entry.case.settings["level"] for entry in chosen]),
+        "truth": truth,
+        "excluded": excluded,
+        "case": of_series([entry.case.key for entry in chosen]),
+    }
+    for name in varied:
+        if name not in rows and name not in ADDED:
+            columns[name] = of_series([_cell(entry.settings.get(name)) for entry in chosen])
+    columns |= later | {"truth_mcse": mcse}
+    if any("null_value" in case.settings for case in cases):
+        columns["null_value"] = of_series([_null_value(entry) for entry in chosen])
+    diagnostics = _named(
+        returned, {*rows, *columns, *ADDED, *conf.defaults(cases[0].domain), *conf.about(cases[0].domain)}
+    )
+    rows = rows.assign(**columns, **diagnostics)
+    rows.attrs["diagnostics"] = list(diagnostics)
+    return rows, varied
+
+
+def _each_once(tables: Sequence[pa.Table], entries: Sequence[Entry], replicates: range | None) -> tuple[pa.Table, Any]:
+    """Sorted by series and replicate, with each row's position in `entries`. A late answer beats a timeout."""
+    try:
+        table = pa.concat_tables([one.replace_schema_metadata() for one in tables], promote_options="permissive")
+    except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
+        raise InputError(f"Some shards do not fit together ({error}). Delete them, and repeat the run.") from error
+    position = pc.index_in(table["series"], pa.array([entry.key for entry in entries])).fill_null(-1).to_numpy()
+    replicate, late = table["replicate"].to_numpy(), pc.equal(table["status"], TIMEOUT).to_numpy()
+    order = np.lexsort((late, replicate, position))
+    position, replicate = position[order], replicate[order]
+    keep = (position >= 0) & ((np.diff(position, prepend=-1) != 0) | (np.diff(replicate, prepend=-1) != 0))
+    if replicates is not None:
+        keep &= (replicates.start <= replicate) & (replicate < replicates.stop)
+    return table.take(order[keep]), position[keep]
+
+
+def _excluded(table: pa.Table, position: Any, entries: Sequence[Entry]) -> Any:
+    excluded, replicate = np.zeros(len(table), dtype=bool), table["replicate"].to_numpy()
+    failed = pc.invert(pc.is_in(table["status"], pa.array(["ok", "not_returned"]))).to_numpy()
+    for case, method in {(e.case.key, e.case.exclude_failed) for e in entries if e.case.exclude_failed}:
+        deciding = np.array([(e.case.key, e.series.method) == (case, method) for e in entries])
+        ruled = np.array([(e.case.key, e.case.exclude_failed) == (case, method) for e in entries])
+        excluded |= ruled[position] & np.isin(replicate, replicate[failed & deciding[position]])
+    return excluded
+
+
+def _latest_truths(entries: Sequence[Entry]) -> dict[tuple[str, str], tuple[float, float]]:
+    """By case and target: the value and its Monte Carlo SE. A truth is no part of a row's identity."""
+    truths = {}
+    for entry in sorted(entries, key=lambda entry: entry.request.time):
+        truth, target = entry.request.truth, entry.series.labels["estimand"]
+        truths[entry.case.key, target] = truth.values.get(target, math.nan), truth.mcse.get(target, 0.0)
+    return truths
+
+
+def _null_value(entry: Entry) -> float:
+    settings = entry.case.settings
+    logarithmic = conf.part(entry.case.domain, "sampler")().is_logarithmic(settings)
+    return null_value(settings, entry.series.labels["estimand"], float(logarithmic))
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list) else value
+
+
+def _named(returned: dict[str, pd.Series], taken: set[str]) -> dict[str, pd.Series]:
+    """Diagnostics under their own names, but for those that another column has."""
+    named: dict[str, pd.Series] = {}
+    for stored_name in sorted(returned):
+        name = stored_name.partition(".")[2]
+        while name in taken or name in named:
+            name = f"returned_{name}"
+        if returned[stored_name].notna().any():
+            named[name] = returned[stored_name]
+    return named

@@ -1,0 +1,127 @@
+"""Reading stored replicates back, each exactly once."""
+
+import contextlib
+import functools
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
+from simstudy.study.compute.drawing import NO_DIGEST
+from simstudy.study.measures import summarize_rows
+from simstudy.study.spec import conf
+from simstudy.study.store import catalogue, staleness
+from simstudy.study.store.catalogue import Entry
+from simstudy.study.store.frame import rows_frame
+from simstudy.study.store.records import Request
+from simstudy.study.store.shards import read_shards
+
+
+@dataclass(frozen=True)
+class Results:
+    out: Path
+    entries: dict[str, Entry]  # by series key
+    rows: pd.DataFrame
+    varied: list[str]  # settings that have a column of their own
+    remarks: dict[str, list[str]] = field(default_factory=dict)  # by case key
+
+    def summary(self, measures: Sequence[str] = ()) -> pd.DataFrame:
+        return summarize_rows(self.rows, measures)
+
+
+def stored_folder(out: Any) -> Path:
+    return Path(conf.read("config")["out"] if out is None else out).expanduser()
+
+
+def read_requested(out: Path, requests: Sequence[Request], replicates: range) -> Results:
+    """The rows of one study alone, whatever else is in its folder."""
+    entries = [Entry(request, series) for request in requests for series in request.case.series]
+    return _read(out, entries, entries, replicates)
+
+
+def read_folder(out: Path, filters: Mapping[str, Any], superseded: bool = False) -> Results:
+    """The rows in `out` whose settings match `filters`, where M keeps the first M replicates."""
+    filters = dict(filters)
+    replicates = range(values.whole_number("M", filters.pop("M"), least=1)) if "M" in filters else None
+    current, everything = catalogue.stored_entries(out)
+    if superseded:
+        return _read(out, catalogue.select(everything, filters), everything, replicates)
+    current_keys, hidden = {entry.key for entry in current}, []
+    with contextlib.suppress(InputError):  # the same refusal follows
+        hidden = [entry for entry in catalogue.select(everything, filters) if entry.key not in current_keys]
+    if left_out := staleness.superseded_note(hidden, current):
+        messages.note(left_out)
+    chosen = catalogue.select(current, filters)
+    if outdated := staleness.outdated_note(chosen):
+        messages.note(outdated)
+    return _read(out, chosen, current, replicates)
+
+
+def _read(out: Path, chosen: list[Entry], stored: list[Entry], replicates: range | None) -> Results:
+    by_case, stored_by_case = _by_case(chosen), _by_case(stored)
+    tables, deciding = [], []
+    for key, entries in by_case.items():
+        # `exclude_failed` looks at all that is stored, so that a filter never changes a row's numbers.
+        rules = {entry.case.exclude_failed for entry in entries}
+        others = [entry for entry in stored_by_case[key] if entry.series.method in rules]
+        if not (found := read_tables([*entries, *others], replicates)):
+            messages.note(f"{entries[0].request.folder} has no rows yet. Repeat the run that began it.")
+        tables += found
+        deciding += others
+    if not tables:
+        raise InputError(f"No replicate has finished yet in {out}. Repeat the run to resume it.")
+
+    in_order = [entry for entries in by_case.values() for entry in entries]
+    rows, varied = rows_frame(tables, in_order, deciding, stored, replicates)
+    remarks = _identical_replicates(rows["case"], rows["replicate"], rows.pop("sample"))
+    return Results(out, {entry.key: entry for entry in chosen}, rows, varied, remarks)
+
+
+def _by_case(entries: list[Entry]) -> dict[str, list[Entry]]:
+    by_case = defaultdict(list)
+    for entry in entries:
+        by_case[entry.case.key].append(entry)
+    return by_case
+
+
+def read_tables(entries: Sequence[Entry], replicates: range | None) -> list[pa.Table]:
+    """The shards that hold any of these series of one case."""
+    wanted = {entry.key for entry in entries}
+    whole, damaged = [], []
+    for shard in read_shards(entries[0].request.folder):
+        first, stop = shard.replicates.start, shard.replicates.stop
+        overlap = range(max(first, replicates.start), min(stop, replicates.stop)) if replicates else shard.replicates
+        if overlap and (keys := wanted.intersection(shard.series)):
+            if (table := shard.table()) is None:
+                damaged.append((shard, keys, overlap))
+            else:
+                whole.append((shard, table))
+    for shard, keys, overlap in damaged:
+        for key in keys:
+            stored = (set(other.replicates) for other, _ in whole if key in other.series)
+            if functools.reduce(set.difference, stored, set(overlap)):
+                raise InputError(
+                    f"{shard.damage} Repeat the run that stored it, with M={shard.replicates.stop} or more; it "
+                    f"recomputes this shard alone.\nTo go on without it, delete {shard.path.with_suffix('.json').name}."
+                )
+    return [table for _, table in whole]
+
+
+def _identical_replicates(case: pd.Series, replicate: pd.Series, sample: pd.Series) -> dict[str, list[str]]:
+    known = sample != NO_DIGEST
+    samples = pd.DataFrame({"case": case[known], "replicate": replicate[known], "sample": sample[known]})
+    counts = samples.drop_duplicates(["case", "replicate"]).groupby("case")["sample"].agg(["size", "nunique"])
+    return {
+        str(key): [
+            f"Only {distinct} of the {total} replicates have distinct data. Unless the data are so coarse that this "
+            "happens by chance, the process does not draw from `rng`, and the Monte Carlo SEs are too small."
+        ]
+        for key, total, distinct in counts.itertuples()
+        if distinct < total
+    }

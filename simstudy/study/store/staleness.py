@@ -1,0 +1,57 @@
+"""Notes on stored rows that are no longer, or not the only ones, of today's code."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simstudy.base.errors import InputError
+from simstudy.study.code.components import code_now, engine_code, module_of
+from simstudy.study.code.inputs import checksum
+from simstudy.study.code.sources import source_files
+from simstudy.study.store.catalogue import Entry
+
+
+def outdated_note(entries: Sequence[Entry]) -> str | None:
+    if not (changed := list(dict.fromkeys(_changes(entries)))):
+        return None
+    more = f" and {len(changed) - 1} more" if len(changed) > 1 else ""
+    return (
+        f"These results are outdated: {changed[0]}{more} has changed since they were stored. "
+        "Run the study again to replace them."
+    )
+
+
+def _changes(entries: Sequence[Entry]) -> Iterator[str]:
+    """Code and files that cannot be found do not count, since the folder may come from elsewhere."""
+    parts = {
+        (part.target, part.folder, entry.case.domain, is_method, part.code)
+        for entry in entries
+        for part, is_method in ((entry.case.process, False), (entry.series.component, True))
+        if not part.live
+    }
+    for target, folder, domain, is_method, code in sorted(parts):
+        try:
+            changed = (
+                bool(source_files(module_of(target), folder)) and code_now(target, folder, domain, is_method) != code
+            )
+        except InputError:  # it ran, and now it cannot be read
+            changed = True
+        if changed:
+            yield f"the code of {target}"
+    for path, stored in {pair for entry in entries for pair in entry.case.inputs.items()}:
+        with contextlib.suppress(InputError):
+            if checksum(Path(path)) != stored:
+                yield f"the input {path}"
+    if any(engine != engine_code(domain) for engine, domain in {(e.case.engine, e.case.domain) for e in entries}):
+        yield "simstudy's own code"
+
+
+def superseded_note(hidden: Sequence[Entry], current: Sequence[Entry]) -> str | None:
+    if not hidden:
+        return None
+    gone = sorted({entry.series.method for entry in hidden} - {entry.series.method for entry in current})
+    not_rerun = f" {', '.join(gone)} has not been run since." if gone else ""
+    return (
+        f"Left out: {len(hidden)} series of rows from earlier code, which a later run superseded.{not_rerun} "
+        "superseded=true includes them."
+    )
