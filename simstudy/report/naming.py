@@ -66,7 +66,7 @@ def varied_settings(series: pd.DataFrame, settings: list[str], within: Sequence[
     """What tells cases apart among the series that agree in `within`. Superseded cases differ in their key alone."""
     within = [name for name in within if name in series]
     varied = columns.distinguishing(series, settings, within)
-    for last_resort in ("scale", "case"):
+    for last_resort in ("scale", "null_value", "case"):
         known = [*within, *varied, *(name for name in ("estimand", "correct") if name in series)]
         if last_resort in series and columns.varies_within(series[last_resort], columns.group_codes(series, known)):
             varied.append(last_resort)

@@ -117,6 +117,11 @@ def test_superseded_cases_are_told_apart_by_their_keys():
     assert titles == [f"Model 2, heterogeneous effect, case=causalcase{number}" for number in (0, 1)]
 
 
+def test_cases_that_differ_in_their_null_value_are_named_by_it():
+    rows = general_rows(cases=[{}, {}])
+    assert headings(only(rows.assign(null_value=np.where(rows["case"] == "case0", 0, 1)))).startswith("null_value ")
+
+
 def test_a_study_that_failed_throughout_still_prints():
     for rows in (general_rows(M=3), causal_rows(M=3)):
         assert "Failed, exact (timeout)" in as_text(only(failing(rows, rows["replicate"] >= 0), reference="exact"))
