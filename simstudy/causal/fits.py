@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Arms, Outcome
 from simstudy.causal.estimands import Estimand
-from simstudy.causal.weights import Weights, term_table
+from simstudy.causal.weights import Terms, Weights, term_table
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.sampling import Sampling
 
@@ -105,7 +105,8 @@ class Fits:
                 values *= tilt[resamples]
             return values
 
-        return Weights(arm.rows, arm.counts, self._table(weighting.arm, False), weigh)
+        tabulate = None if estimand.only_arm is None else fit.odds_tabulator(weighting.arm, arm.counts)
+        return Weights(arm.rows, arm.counts, self._table(weighting.arm, False), weigh, tabulate)
 
     @memoized
     def tilt_slope(self, scores: "ScoreModel", estimand: Estimand) -> Array:
@@ -129,7 +130,9 @@ class Fits:
     @memoized
     def _table_for(self, problems: tuple["Problem", ...], arm: int | None, for_regression: bool) -> TermTable:
         rows = self.arms.rows(arm)
-        wanted = [(problem.outcome,) for problem in problems]
-        models = [(problem.outcome_model, problem.outcome) for problem in problems if problem.outcome_model]
-        of_models = [terms for model, outcome in models for terms in model.sums(outcome, rows, for_regression)]
-        return term_table([(), *wanted, *of_models], rows)
+        wanted: list[Terms] = [(), *((problem.outcome,) for problem in problems)]
+        for problem in problems:
+            if problem.outcome_model:
+                is_fitted = for_regression and arm in problem.imputed_arms and not problem.estimator.weighted_regression
+                wanted += problem.outcome_model.sums(problem.outcome, rows, is_fitted)
+        return term_table(wanted, rows)

@@ -36,7 +36,7 @@ class Weights:
     """Each row's count, with its survey weight, times its propensity weight if `weigh` gives one.
 
     Sums that are in `table` are taken together, a few resamples at a time, so most estimates never hold
-    the B×rows matrix of `values`.
+    the B×rows matrix of `values`. `tabulate`, if given, is a shorter way to those sums.
     """
 
     def __init__(
@@ -45,8 +45,9 @@ class Weights:
         counts: Array,
         table: TermTable | None,
         weigh: Callable[[slice], Array] | None = None,
+        tabulate: Callable[[TermTable], Array] | None = None,
     ) -> None:
-        self.rows, self.counts, self._table = rows, counts, table
+        self.rows, self.counts, self._table, self._tabulate = rows, counts, table, tabulate
         self.is_reweighted = weigh is not None
         self._weigh = weigh or (lambda resamples: counts[resamples].astype(float))
 
@@ -102,4 +103,6 @@ class Weights:
 
     @memoized
     def _all_sums(self, table: TermTable) -> Array:
-        return table.sums(map(self._weigh, chunks(*self.counts.shape)))
+        if self._tabulate is not None:
+            return self._tabulate(table)
+        return table.sums(map(self._weigh, chunks(*self.counts.shape)) if self.is_reweighted else [self.counts])

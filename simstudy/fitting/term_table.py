@@ -38,20 +38,26 @@ class TermTable:
             return lookalikes[key]
 
         self.positions = {name: np.array([position(term) for term in block]) for name, block in terms.items()}
-        self._terms = padded(distinct)
+        self.padded_terms = padded(distinct)
 
     def sums(self, weight_chunks: Iterable[Array]) -> Array:
         """A row for each term, indexed by `positions`, and a column for each resample."""
         return np.hstack([self._sums(weights) for weights in weight_chunks])
 
+    def require_rows(self, n: int) -> None:
+        """A kernel checks no bounds."""
+        if n != self.n:
+            raise ValueError(f"There are weights for {n} rows, and terms for {self.n}.")
+
     def _sums(self, weights: Array) -> Array:
-        if weights.shape[1] != self.n:
-            raise ValueError(f"There are weights for {weights.shape[1]} rows, and terms for {self.n}.")
-        return products(self._terms, as_weights(weights))
+        self.require_rows(weights.shape[1])
+        return products(self.padded_terms, as_weights(weights))
 
 
 @has_kernel
 def products(terms: Array, weights: Array) -> Array:
     """terms @ weights.T, in the precision of the padded `terms`. No sum's rounding depends on the other terms."""
-    sums = np.vecdot(terms[:, None, : weights.shape[1]], weights.astype(terms.dtype, copy=False))
-    return sums.astype(float, copy=False)
+    sums = np.empty((len(terms), len(weights)))
+    for part in chunks(*weights.shape):
+        sums[:, part] = np.vecdot(terms[:, None, : weights.shape[1]], weights[part].astype(terms.dtype, copy=False))
+    return sums

@@ -67,6 +67,18 @@ def test_derivatives(shape, kind, real, tolerance, with_hessian):
         np.testing.assert_allclose(left, right, rtol=0, atol=tolerance * n)
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kind", [np.uint8, float])
+def test_odds_products(shape, kind, monkeypatch):
+    monkeypatch.setenv("SIMSTUDY_BACKEND", "numpy")  # for the functions that the twin calls
+    rng, columns, counts = problem(*shape, kind)
+    terms, coef = padded(rng.random((7, shape[1]))), rng.standard_normal((shape[0], shape[2]))
+    ours, plain = both(odds.odds_products, terms, coef, padded(columns), counts, MAX_LOGIT)
+    np.testing.assert_allclose(ours[0], plain[0], rtol=1e-13)
+    alone = [kernels.odds_products(term[None], coef, padded(columns), counts, MAX_LOGIT)[0] for term in terms]
+    np.testing.assert_array_equal(alone, ours[0])
+
+
 def grams(p=6):
     """In the first resample a column is zero, and in the second two are equal."""
     rng, columns, weights = problem(9, 40, p, float)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
+
 from simstudy.base.arrays import Array
 from simstudy.causal.arms import Outcome
 from simstudy.causal.fits import Fits
@@ -110,7 +112,7 @@ class LinearFit(_RegressionFit):
         return self.coef @ self.design.matrix[rows].T
 
     def mean(self, over: Weights) -> Array:
-        return (over.mean_row(self.design) * self.coef).sum(axis=1)
+        return np.einsum("bp,bp->b", over.mean_row(self.design), self.coef)
 
 
 class GlmFit(_RegressionFit):

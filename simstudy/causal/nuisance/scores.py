@@ -1,6 +1,6 @@
 """Propensity scores: fitted by logistic regression, calibrated for exact balance, or supplied."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -14,7 +14,8 @@ from simstudy.fitting.calibration import CalibrationFit, calibrate
 from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import LogisticFit, expit, fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.odds import counted_odds
+from simstudy.fitting.odds import counted_odds, odds_sums
+from simstudy.fitting.term_table import TermTable
 from simstudy.inference.statistic import Failure, LeaveOut
 
 ByLogit = Sequence[tuple[slice, Array]]  # an estimate's derivatives in some rows' log odds of treatment
@@ -30,6 +31,9 @@ class ScoreFit(Protocol):
 
     def counted_odds(self, arm: int, resamples: slice, counts: Array) -> Array:
         """For the rows of `arm`: their counts times their odds of the other arm."""
+
+    def odds_tabulator(self, arm: int, counts: Array) -> Callable[[TermTable], Array] | None:
+        """A way to a table's sums under the `counted_odds` that does not hold them, if there is one."""
 
     def influence(self, by_logit: ByLogit, leave_out: LeaveOut | None) -> Array | float:
         """Each row's influence on the estimate through this fit."""
@@ -78,8 +82,15 @@ class LogitScores:
         return expit(self._sign * self.fit.coef @ self.fit.design.matrix.T)
 
     def counted_odds(self, arm: int, resamples: slice, counts: Array) -> Array:
-        coef = self._sign * (1 - 2 * arm) * self.fit.coef[resamples]
-        return counted_odds(coef, self.fit.design.rows(self._arms.rows(arm)), counts)
+        coef, design = self._of_other_arm(arm)
+        return counted_odds(coef[resamples], design, counts)
+
+    def odds_tabulator(self, arm: int, counts: Array) -> Callable[[TermTable], Array] | None:
+        return lambda table: odds_sums(table, *self._of_other_arm(arm), counts)
+
+    def _of_other_arm(self, arm: int) -> tuple[Array, Design]:
+        """The coefficients of its log odds, and the rows of `arm`."""
+        return self._sign * (1 - 2 * arm) * self.fit.coef, self.fit.design.rows(self._arms.rows(arm))
 
     def influence(self, by_logit: ByLogit, leave_out: LeaveOut | None) -> Array:
         """A row's score, through the bread, times the estimate's gradient in the coefficients."""
@@ -105,10 +116,9 @@ class LogitScores:
 
 
 class CalibratedScores(LogitScores):
-    def counted_odds(self, arm: int, resamples: slice, counts: Array) -> Array:
-        values = super().counted_odds(arm, resamples, counts)
-        values[~self.fit.converged[resamples]] = np.nan
-        return values
+    def _of_other_arm(self, arm: int) -> tuple[Array, Design]:
+        coef, design = super()._of_other_arm(arm)
+        return np.where(self.fit.converged[:, None], coef, np.nan), design
 
     def _variance(self) -> Array:
         """The odds in the reweighted arm, where the residual is minus those, and zero in the other."""
@@ -148,6 +158,9 @@ class FixedScores:
     def counted_odds(self, arm: int, resamples: slice, counts: Array) -> Array:
         e = self.probability[:, self._arms.rows(arm)]
         return counts * ((1 - e) / e if arm else e / (1 - e))
+
+    def odds_tabulator(self, arm: int, counts: Array) -> None:
+        return None
 
     def influence(self, by_logit: ByLogit, leave_out: LeaveOut | None) -> float:
         return 0.0

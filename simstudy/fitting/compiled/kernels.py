@@ -2,7 +2,7 @@
 
 from simstudy.fitting.compiled.cholesky import by_qr, factorize, substitute
 from simstudy.fitting.compiled.draws import tally, uniforms
-from simstudy.fitting.compiled.logistic import batched_odds, derivatives
+from simstudy.fitting.compiled.logistic import batched_odds, derivatives, odds_products
 from simstudy.fitting.compiled.products import products
 from simstudy.fitting.compiled.targeting import take_steps
 
@@ -11,6 +11,7 @@ __all__ = [
     "by_qr",
     "derivatives",
     "factorize",
+    "odds_products",
     "products",
     "substitute",
     "take_steps",

@@ -5,7 +5,16 @@ import numpy as np
 from simstudy.base.arrays import Array
 from simstudy.fitting.compiled.exp import vector_exp
 from simstudy.fitting.compiled.jit import kernel, subroutine
-from simstudy.fitting.compiled.lanes import clamp, lane_count, load, load_unpadded, store, store_unpadded, zero_lanes
+from simstudy.fitting.compiled.lanes import (
+    REGISTERS,
+    clamp,
+    lane_count,
+    load,
+    load_unpadded,
+    store,
+    store_unpadded,
+    zero_lanes,
+)
 from simstudy.fitting.compiled.products import (
     RESAMPLES_AT_ONCE,
     add_products,
@@ -47,6 +56,21 @@ def batched_odds(coef: Array, columns: Array, counts: Array, limit: float) -> Ar
                     count = load_unpadded(counts, first + b, start + i, odds)
                     store_unpadded(counted, first + b, start + i, count * load(odds, b, i))
     return counted
+
+
+@kernel
+def odds_products(terms: Array, coef: Array, columns: Array, counts: Array, limit: float) -> Array:
+    batch, n = counts.shape
+    sums, odds = new_sums(len(terms), batch), new_tile(REGISTERS, terms)
+    for start in range(0, n, tile_rows(terms)):
+        length = min(tile_rows(terms), n - start)
+        for first in range(0, batch, len(odds)):
+            _fill_odds(odds, columns, start, length, coef, first, limit)
+            for b in range(min(len(odds), batch - first)):
+                for i in range(0, length, lane_count(terms)):
+                    store(odds, b, i, load_unpadded(counts, first + b, start + i, odds) * load(odds, b, i))
+            add_products(terms, start, length, odds, sums, first)
+    return sums[: len(terms), :batch]
 
 
 @kernel
