@@ -34,7 +34,7 @@ def test_a_stored_run_opens_whole(name):
     expected = expected.fillna({column: "" for column in ("message", "warning") if column in expected})
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     counted = simstudy.summarize(DATA / name)[["n", "n_failed", "n_excluded"]].to_numpy().sum()
-    assert counted == (expected["status"] != "not_returned").sum()
+    assert counted == (~expected["series"].isin(expected.query("status == 'not_returned'")["series"])).sum()
 
 
 def test_format_1_replays(old, cli):
