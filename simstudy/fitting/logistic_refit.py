@@ -17,6 +17,7 @@ MAX_STEPS = 8
 MIN_PIVOT = 1e-3  # below this a float32 Hessian is not trusted
 CLOSE = 3e-5  # bound on the error, in whitened coordinates, at which float32 hands over to float64
 LAST_STEP = 1e-5  # the most that the last step may move any logit; it leaves about a hundredth of that
+RARE_ROWS = 8  # under one resample in a thousand lacks all of so many rows
 
 
 def refit_logistic(full: LogisticFit, counts: Array) -> LogisticFit:
@@ -65,13 +66,21 @@ class _WarmSolver:
         np.multiply(columns, full.residual[0], out=self.scores[:, : design.n])
         self.reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))
 
+        # A resample with none of a rare level's rows for one value of y is separated, and steps would be wasted.
+        cells = ((column != 0) & rows for rows in (full.y == 0, full.y == 1) for column in design.columns[1:])
+        self.rare_cells = [np.flatnonzero(cell) for cell in cells if 0 < np.count_nonzero(cell) < RARE_ROWS]
+
     def solve(self, counts: Array) -> tuple[Array, Array]:
         """The coefficients of each resample, and whether they converged. In here a resample is a column."""
         coef = self.start[:, None] + products(self.scores, counts) / self.total  # a first step that needs no exp
         factors = np.zeros((self.p * (self.p + 1) // 2, len(counts)))
         close = np.zeros(len(counts), dtype=bool)
         active = np.arange(len(counts))
+        for rows in self.rare_cells:
+            active = active[counts[:, rows].any(axis=1)[active]]
         for _ in range(MAX_STEPS):
+            if not active.size:
+                break
             step, hessian = self._derivatives(self.single, coef, counts, active)
             trusted = cholesky.factorize(hessian, self.p) > MIN_PIVOT
             cholesky.substitute(hessian, step)
@@ -82,8 +91,6 @@ class _WarmSolver:
             error = np.linalg.norm(step, axis=0) * (self.reach @ np.abs(step)) / 2
             close[active] = trusted & (error < CLOSE)
             active = active[trusted & (error >= CLOSE)]
-            if not active.size:
-                break
 
         converged, active = np.zeros(len(counts), dtype=bool), np.flatnonzero(close)
         for _ in range(MAX_STEPS):

@@ -176,3 +176,14 @@ def test_single_logistic_fits_stop_where_batched_ones_do():
     assert [fit.converged[0] for fit in alone] == list(batch.converged)
     coef = np.vstack([fit.coef for fit in alone])
     np.testing.assert_allclose(coef[batch.converged], batch.coef[batch.converged], rtol=1e-9, atol=1e-9)
+
+
+def test_resamples_separated_by_a_rare_level_take_no_fast_steps(monkeypatch):
+    arms, _, v = arrays(reference_sample("model2"), WRONG_PS)
+    rare, counts = np.isin(np.arange(arms.n), [0, 1, arms.n - 1]), multinomial_counts(arms.n, 40)
+    v, stepped, derivatives = np.column_stack([v, rare]), set(), logistic_refit.derivatives
+    monkeypatch.setattr(logistic_refit, "derivatives", lambda *given: stepped.update(given[3]) or derivatives(*given))
+    fit, plain = refits(v, arms.z, counts), fit_logistic(Design.standardized(v), arms.z, counts)
+    assert sorted(stepped) == list(np.flatnonzero(counts[:, :2].any(axis=1) & (counts[:, -1] > 0)))
+    np.testing.assert_array_equal(fit.converged, plain.converged)
+    np.testing.assert_allclose(fit.coef, plain.coef, atol=1e-6)
