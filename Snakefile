@@ -1,55 +1,83 @@
-"""The paper, or your own study, in shards: `snakemake --cores 2 --config M=20 R=50`. See docs/cluster.md."""
+"""The paper, or your own study, in shards: `snakemake --cores 2 --config n_replicates=20`. See docs/cluster.md."""
 
+import pickle
 import sys
 
 from simstudy import InputError
-from simstudy.cli.workflow import Workflow as StudyWorkflow
+from simstudy.cli.workflow import resources as needs
+from simstudy.cli.workflow.plan import Plan
 
-try:
-    study = StudyWorkflow(config)
-    if workflow.is_main_process:
-        study.forget_lost_shards()
-except InputError as error:
-    print(f"simstudy: {error}", file=sys.stderr)
-    sys.exit(2)
+if workflow.is_main_process:
+    from simstudy.cli.workflow.planning import forget_what_is_lost, planned
+
+    try:
+        plan, study = planned(config)
+        forget_what_is_lost(plan, study)
+    except InputError as error:
+        print(f"simstudy: {error}", file=sys.stderr)
+        sys.exit(2)
+else:
+    plan = Plan.read()
+
+LOGGED = " > {log:q} 2>&1 || (tail -n 20 {log:q} >&2; exit 1)"
+
+
+onstart:
+    plan.write(pickle.dumps(study))
+
+
+wildcard_constraints:
+    group=r"[0-9a-f]+/[\w-]+",
+    first=r"\d+",
+    last=r"\d+",
 
 
 rule all:
     input:
-        study.report,
-        study.markers,
+        plan.report,
+        plan.markers,
+
+
+rule pilot:
+    output:
+        plan.pilot,
+    log:
+        plan.pilot.removesuffix(".json") + ".log",
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: needs.pilot_mb(plan, attempt),
+        runtime=lambda wildcards, attempt: needs.grown(needs.PILOT_MINUTES, attempt),
+    shell:
+        "{plan.command} pilot {wildcards.group}" + LOGGED
 
 
 rule simulate:
+    input:
+        plan.pilot,
     output:
-        touch(study.marker),
+        touch(plan.marker),
     log:
-        study.marker.replace(".done", ".log"),
-    wildcard_constraints:
-        first=r"\d+",
-        last=r"\d+",
+        plan.marker.removesuffix(".done") + ".log",
     threads: 1
     resources:
-        mem_mb=lambda wildcards, threads: study.memory_mb(threads),
-        runtime=lambda wildcards, attempt: attempt * study.minutes(wildcards.model),
-    params:
-        command=lambda wildcards: study.shard_command(wildcards.model, int(wildcards.first), int(wildcards.last)),
+        mem_mb=lambda wildcards, input, threads, attempt: needs.shard_mb(plan, input[0], threads, attempt),
+        runtime=lambda wildcards, input, attempt: needs.shard_minutes(plan, input[0], attempt),
     shell:
-        "{params.command} n_jobs={threads} > {log:q} 2>&1"
+        "{plan.command} simulate {wildcards.group} {wildcards.first} {wildcards.last} {threads}" + LOGGED
 
 
 rule write_report:
     input:
-        study.markers,
+        plan.markers,
     output:
-        study.report,
+        plan.report,
     log:
-        f"{study.folder}/report.log",
+        f"{plan.folder}/{plan.report_digest}/report.log",
     threads: 2
     resources:
-        mem_mb=study.report_memory_mb,
-        runtime=30,
+        mem_mb=lambda wildcards, attempt: needs.report_mb(plan, attempt),
+        runtime=lambda wildcards, attempt: needs.grown(needs.REPORT_MINUTES, attempt),
     params:
-        command=lambda wildcards: study.report_command,
+        digest=plan.report_digest,
     shell:
-        "{params.command} > {log:q} 2>&1"
+        "{plan.command} report" + LOGGED

@@ -2,7 +2,7 @@
 executor: slurm
 jobs: 100
 latency-wait: 60  # a shared file system can be slow to show another node's files
-retries: 1        # a second attempt gets twice the runtime, and resumes where the first stopped
+retries: 2        # each attempt gets twice the memory and runtime, and resumes where the last stopped
 # Most clusters also need:
 # default-resources:
 #   slurm_account: ...

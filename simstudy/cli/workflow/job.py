@@ -1,0 +1,75 @@
+"""One job of the Snakefile: `pilot GROUP`, `simulate GROUP FIRST LAST THREADS` or `report`.
+
+It gets the study as it was planned. Configuring it again would repeat a truth function's work, for every case.
+"""
+
+import dataclasses
+import json
+import os
+import pickle
+import sys
+from pathlib import Path
+
+from simstudy.base.errors import InputError
+from simstudy.base.files import writable_folder, write_atomically
+from simstudy.cli.workflow.pilot import measure
+from simstudy.cli.workflow.plan import VARIABLE, Plan
+from simstudy.study.code import objects, parcel
+from simstudy.study.code.components import code_now, engine_code
+from simstudy.study.code.inputs import checksum
+from simstudy.study.execute.runner import run_study
+from simstudy.study.spec.plan import Study
+
+
+def pilot(plan: Plan, group: str) -> None:
+    measured = measure(_study(plan.groups[group]))
+    write_atomically(Path(plan.folder, group, "pilot.json"), json.dumps(measured._asdict()))
+
+
+def simulate(plan: Plan, group: str, first: str, last: str, threads: str) -> None:
+    replicates = range(int(first), int(last) + 1)
+    run_study(dataclasses.replace(_study(plan.groups[group]), replicates=replicates, n_jobs=int(threads)))
+
+
+def report(plan: Plan) -> None:
+    from simstudy.cli import reproduce  # the other jobs do without matplotlib
+    from simstudy.report.source import Source
+    from simstudy.report.study_report import write_report
+    from simstudy.study.measures import build_summary, chosen_measures
+
+    keys = plan.report_keys
+    if plan.is_paper:
+        reproduce.main(keys)
+        return
+    source = Source.of(run_study(_study()))  # the rows of this study alone, whatever else its folder holds
+    summary = build_summary(source.rows, chosen_measures(keys.get("measures")), keys.get("reference"))
+    print(f"Wrote {write_report(source, summary, writable_folder('to', keys['to']))}")
+
+
+def _study(positions: list[int] | None = None) -> Study:
+    study: Study = pickle.loads(Path(os.environ[VARIABLE]).with_suffix(".pickle").read_bytes())
+    cases = study.cases if positions is None else tuple(study.cases[position] for position in positions)
+    study = dataclasses.replace(study, cases=cases, n_jobs=1)
+    if changed := _changed(study):
+        raise InputError(f"{changed[0]} has changed since Snakemake began. Start Snakemake again.")
+    if study.parcel:
+        objects.passed.update(parcel.unpack(study.parcel))
+    return study
+
+
+def _changed(study: Study) -> list[str]:
+    """A job may wait in a queue for days, and must not store new code's rows under the old code's keys."""
+    first = study.cases[0]
+    parts = {(p.target, p.folder, p.code, p is not case.process) for case in study.cases for p in case.components}
+    changed = [path for path, known in first.inputs.items() if checksum(Path(path)) != known]
+    for target, folder, code, is_method in sorted(parts):
+        if code_now(target, folder, first.domain, is_method) != code:
+            changed.append(f"The code of {target}")
+    return changed if engine_code(first.domain) == first.engine else ["simstudy"]
+
+
+if __name__ == "__main__":
+    try:
+        {"pilot": pilot, "simulate": simulate, "report": report}[sys.argv[1]](Plan.read(), *sys.argv[2:])  # type: ignore[operator]
+    except InputError as error:
+        sys.exit(f"simstudy: {error}")

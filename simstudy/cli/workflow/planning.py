@@ -1,0 +1,119 @@
+"""From Snakemake's config to a study, and its division into jobs. No truth is drawn and no method is run."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError
+from simstudy.cli.workflow.plan import Plan
+from simstudy.paper import study as paper
+from simstudy.study.execute import preflight, runner
+from simstudy.study.measures import chosen_measures
+from simstudy.study.spec.configure import configure
+from simstudy.study.spec.plan import Study, Truth, digest
+from simstudy.study.store.records import case_folder, read_requests
+
+# Snakemake 8.17 and later refuse one-letter keys in --config.
+LONG_NAMES = {"n_replicates": "M", "sample_size": "N", "n_resamples": "R"}
+DEFAULT_SHARD, DEFAULT_CASES_PER_JOB = 250, 8
+
+
+def planned(config: Mapping[str, Any]) -> tuple[Plan, Study]:
+    """With the keys of `reproduce` it reproduces the paper; with any other key it runs and reports a study."""
+    keys = _keys(config)
+    shard = values.whole_number("shard", keys.pop("shard", DEFAULT_SHARD), least=1)
+    per_job = values.whole_number("cases_per_job", keys.pop("cases_per_job", DEFAULT_CASES_PER_JOB), least=1)
+    to, data = keys.pop("to", None), keys.pop("data", None)
+    is_paper = keys.keys() <= set(paper.KEYS)
+    if data is not None and not is_paper:
+        raise InputError(f"data= belongs to the paper's study, whose other keys are {', '.join(paper.KEYS)}.")
+    if is_paper:
+        report_keys = keys | {"data": data}
+    else:
+        report_keys = {"measures": keys.pop("measures", None), "reference": keys.pop("reference", None)}
+        chosen_measures(report_keys["measures"])
+    study = _checked_study(paper.study_keys(keys) if is_paper else keys)
+    report_keys["to"] = Path(str(to)).expanduser() if to else study.out / ("paper" if is_paper else "report")
+    report_keys = {key: _text(value) for key, value in report_keys.items() if value is not None}
+
+    groups = _groups(study, per_job)
+    given = [[case.truth and dataclasses.asdict(case.truth), case.exclude_failed] for case in study.cases]
+    plan = Plan(
+        folder=str(study.out / "snakemake"),
+        groups=groups,
+        M=study.M,
+        shard=shard,
+        worker_estimate=max(map(preflight.worker_memory, study.cases)),
+        runner_estimate=preflight.BYTES_PER_PROCESS,
+        rows=study.M * sum(len(case.series) for case in study.cases),
+        is_paper=is_paper,
+        report_keys=report_keys,
+        report_digest=digest(str(study.out), groups, given, study.M, study.timeout, report_keys),
+    )
+    return plan, study
+
+
+def _keys(config: Mapping[str, Any]) -> dict[str, Any]:
+    for key in {"target_mcse", "replicates", "n_jobs"} & config.keys():
+        raise InputError(f"{key} does not apply under Snakemake, which divides the work itself. Leave it out.")
+    for long, short in LONG_NAMES.items():
+        if long in config and short in config:
+            raise InputError(f"{long} is another name for {short}. Give one of them.")
+    return {LONG_NAMES.get(key, key): v if isinstance(v, str) else _typed(v) for key, v in config.items()}
+
+
+def _typed(value: Any) -> Any:
+    """Inside the brackets of a --config value, Snakemake leaves numbers as text."""
+    if isinstance(value, Mapping):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return values.parse(value)
+
+
+def _text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _checked_study(keys: Mapping[str, Any]) -> Study:
+    study = configure(keys)
+    if study.target_mcse is not None or study.replicates != range(study.M):
+        raise InputError("target_mcse and replicates do not apply under Snakemake. Take them out of the study file.")
+    if any(part.live for case in study.cases for part in case.components):
+        raise InputError("Snakemake's jobs cannot be passed a Python function. Name it as file.function.")
+    # One case shows most mistakes before anything is submitted. The pilots check the others, and draw the truths.
+    preflight.check(study, dataclasses.replace(study.cases[0], truth=Truth("unknown")))
+    return study
+
+
+def _groups(study: Study, size: int) -> dict[str, list[int]]:
+    """Cases of one model and of like N, which need alike and may share their fits."""
+    by_model = defaultdict(list)
+    for position, case in sorted(enumerate(study.cases), key=lambda pair: pair[1].settings["N"]):
+        by_model[re.sub(r"[^A-Za-z0-9_-]", "_", case.settings["model"])[:100]].append(position)
+    groups = {}
+    for model, positions in by_model.items():
+        for members in (positions[start : start + size] for start in range(0, len(positions), size)):
+            # Named after the settings and code but not M, so that a larger M keeps the shards already done.
+            key = digest(sorted(series.key for position in members for series in study.cases[position].series))
+            groups[f"{key}/{model}"] = members
+    return groups
+
+
+def forget_what_is_lost(plan: Plan, study: Study) -> None:
+    """Snakemake sees only markers, so remove those whose rows or truth are no longer stored."""
+    for group, positions in plan.groups.items():
+        shards = plan.shards(group)
+        for case in (study.cases[position] for position in positions):
+            if not any(read_requests(case_folder(study.out, case))):
+                Path(plan.folder, group, "pilot.json").unlink(missing_ok=True)
+            done, damaged = runner.stored(study, case, study.M)
+            for shard in damaged:
+                messages.note(f"{shard.damage} It will be recomputed.")
+            for marker, part in shards.items():
+                if not done[:, part.start : part.stop].all():
+                    Path(marker).unlink(missing_ok=True)
