@@ -49,7 +49,9 @@ class Design:
 
     @classmethod
     def standardized(cls, raw: Array) -> "Design":
-        matrix = np.array(raw, dtype=float, order="F")
+        matrix = np.empty(raw.shape, order="F")
+        for start in range(0, len(raw), MIN_TILE_ROWS):  # transposing all at once would miss the cache
+            matrix[start : start + MIN_TILE_ROWS] = raw[start : start + MIN_TILE_ROWS]
         scaling = Scaling.of(matrix)
         return cls(scaling.apply(matrix, out=matrix), scaling)
 

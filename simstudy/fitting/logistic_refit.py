@@ -77,7 +77,7 @@ class _WarmSolver:
         close = np.zeros(len(counts), dtype=bool)
         active = np.arange(len(counts))
         for rows in self.rare_cells:
-            active = active[counts[:, rows].any(axis=1)[active]]
+            active = active[counts[np.ix_(active, rows)].any(axis=1)]
         for _ in range(MAX_STEPS):
             if not active.size:
                 break
