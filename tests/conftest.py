@@ -19,7 +19,7 @@ class Output(NamedTuple):
 
     def csv(self):
         assert self.code == 0, self.stderr
-        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str})
+        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str}, float_precision="round_trip")
 
 
 @pytest.fixture(autouse=True)

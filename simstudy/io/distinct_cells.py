@@ -53,5 +53,5 @@ def _distinct_texts(values: pd.Series) -> tuple[np.ndarray, pd.Series]:
     codes, distinct = pd.factorize(values.astype(TEXT), use_na_sentinel=False)
     texts = pd.Series(distinct, dtype=TEXT).fillna("").str.strip()
     untidy = ~matches(texts, "[!-~]*")
-    texts[untidy] = [cell_text(text) for text in texts[untidy]]
+    texts[untidy] = texts[untidy].map(cell_text)
     return codes, texts

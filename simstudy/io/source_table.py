@@ -99,10 +99,15 @@ class SourceTable:
 
 @contextmanager
 def _converting(name: str) -> Iterator[None]:
-    """pandas can hold cells that Python cannot, such as a date after the year 9999."""
+    """pandas can hold cells that Python cannot, such as a date after the year 9999.
+
+    Before pandas 3, a time zone that does not exist is a KeyError.
+    """
     try:
         yield
-    except (pa.ArrowInvalid, NotImplementedError, OverflowError, UnicodeError) as error:
+    except (pa.ArrowException, KeyError, NotImplementedError, OverflowError, UnicodeError) as error:
+        if isinstance(error, MemoryError):
+            raise
         raise InputError(
             f"Column '{name}' has a cell that cannot be converted ({error}). Correct it, or store it as a number."
         ) from error

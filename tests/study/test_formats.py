@@ -30,7 +30,7 @@ def old():
 def test_a_stored_run_opens_whole(name):
     rows = simstudy.load(DATA / name)
     text = dict.fromkeys(("model", "message", "warning", "case", "series"), str)
-    expected = pd.read_csv(DATA / name / "rows.csv", dtype=text)
+    expected = pd.read_csv(DATA / name / "rows.csv", dtype=text, float_precision="round_trip")
     expected = expected.fillna({column: "" for column in ("message", "warning") if column in expected})
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     counted = simstudy.summarize(DATA / name)[["n", "n_failed", "n_excluded"]].to_numpy().sum()
