@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,7 @@ import pytest
 
 import simstudy
 from simstudy.cli.workflow import resources
-from simstudy.cli.workflow.plan import VARIABLE
+from simstudy.cli.workflow.plan import VARIABLE, Plan
 from simstudy.cli.workflow.planning import planned
 from tests.support import DATA, ROOT, assert_same_rows, stored_rows
 
@@ -77,7 +78,7 @@ def written_plan(monkeypatch, **config):
 
 def job(*arguments, **variables):
     """Its exit code, what it printed, and the peak memory of all its processes."""
-    words = [sys.executable, "-m", "simstudy.cli.workflow.job", *map(str, arguments)]
+    words = [*shlex.split(Plan.read().command), *map(str, arguments)]
     peak = 0
     with Path("job.log").open("w") as log:
         process = psutil.Popen(words, stdout=log, stderr=log, env=os.environ | variables)
@@ -203,6 +204,15 @@ def test_a_job_refuses_what_changed_while_it_waited(name, monkeypatch):
     assert status != 0
     assert "has changed since Snakemake began" in log
     assert not Path("results").exists()
+
+
+@pytest.mark.slow
+def test_jobs_run_the_simstudy_that_planned_them(monkeypatch):
+    plan = written_plan(monkeypatch, study=DATA / "general_study", M=2)
+    Path("simstudy").mkdir()
+    Path("simstudy/__init__.py").write_text("raise SystemExit('another simstudy')")
+    status, log, _ = job("pilot", *plan.groups)
+    assert status == 0, log
 
 
 def test_what_a_job_reads_of_the_snakefile_imports_no_numerical_library():

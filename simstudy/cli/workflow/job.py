@@ -8,6 +8,7 @@ import json
 import os
 import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from simstudy.base.errors import InputError
@@ -19,6 +20,14 @@ from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.inputs import checksum
 from simstudy.study.execute.runner import run_study
 from simstudy.study.spec.plan import Study
+
+
+def main(rule: str, *arguments: str) -> None:
+    jobs: dict[str, Callable[..., None]] = {"pilot": pilot, "simulate": simulate, "report": report}
+    try:
+        jobs[rule](Plan.read(), *arguments)
+    except InputError as error:
+        sys.exit(f"simstudy: {error}")
 
 
 def pilot(plan: Plan, group: str) -> None:
@@ -66,10 +75,3 @@ def _changed(study: Study) -> list[str]:
         if code_now(target, folder, first.domain, is_method) != code:
             changed.append(f"The code of {target}")
     return changed if engine_code(first.domain) == first.engine else ["simstudy"]
-
-
-if __name__ == "__main__":
-    try:
-        {"pilot": pilot, "simulate": simulate, "report": report}[sys.argv[1]](Plan.read(), *sys.argv[2:])  # type: ignore[operator]
-    except InputError as error:
-        sys.exit(f"simstudy: {error}")

@@ -11,6 +11,10 @@ from pathlib import Path
 from simstudy.base.files import write_atomically
 
 VARIABLE = "SIMSTUDY_PLAN"  # names the plan's file to the jobs
+START = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import simstudy; del sys.path[0]; "
+    "from simstudy.cli.workflow.job import main; main(*sys.argv[2:])"
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class Plan:
 
     @property
     def command(self) -> str:
-        return f"{shlex.quote(sys.executable)} -m simstudy.cli.workflow.job"
+        """Snakemake prefers a simstudy that is beside the Snakefile to the installed one, so the jobs must too."""
+        return shlex.join([sys.executable, "-c", START, str(Path(__file__).parents[3])])
 
     @property
     def pilot(self) -> str:
