@@ -181,7 +181,7 @@ def test_requests_grow_with_the_work_and_on_retry():
     small = resources.Measured(1e8, 1e8, worker_estimate=5e9, series=8, first_seconds=60, replicate_seconds=30)
     Path("pilot.json").write_text(json.dumps(small._asdict()))
     assert [resources.shard_minutes(plan, "pilot.json", attempt) for attempt in (1, 2, 3)] == [153, 306, 612]
-    assert [resources.shard_mb(plan, "pilot.json", 2, attempt) for attempt in (1, 2)] == [10650, 21300]
+    assert [resources.shard_mb(plan, "pilot.json", 2, attempt) for attempt in (1, 2)] == [10750, 21500]
 
 
 def test_many_cases_are_grouped_by_size():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from simstudy.cli.workflow.plan import Plan
 
-SNAKEMAKE_BYTES = 300e6  # inside a SLURM job there are two Snakemake processes, and srun
+SNAKEMAKE_BYTES = 400e6  # two Snakemake processes and the step daemons take about 360 MB inside a SLURM job
 BYTES_PER_ROW = 1500
 MEMORY_MARGIN, TIME_MARGIN = 1.3, 3  # other replicates may need more than the pilot's, and other nodes be slower
 PILOT_BYTES, PILOT_MINUTES = 4e9, 60
