@@ -9,6 +9,7 @@ from simstudy.base.arrays import Array
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.means import arm_means
+from simstudy.causal.nuisance.scores import ByLogit, LogitScores
 from simstudy.causal.weights import Weights
 from simstudy.inference.statistic import LeaveOut
 
@@ -53,25 +54,43 @@ def _add_imputed_mean(
         deviation = model.predict(target.rows) - model.mean(target)[:, None]
         phi[:, target.rows] += _in_mean(deviation, target, slope, leave_out)
         per_residual = slope * model.influence_per_residual(target, weights)
-        phi[:, rows] += (
-            per_residual * left_out * model.weights.unit if estimator.weighted_regression else per_residual * left_out
-        )
+        through_the_fit = per_residual * left_out
+        phi[:, rows] += through_the_fit * model.weights.unit if estimator.weighted_regression else through_the_fit
         if problem.estimand.is_tilted:
             change = target.values * fits.tilt_slope(problem.scores[arm], problem.estimand)
             by_logit.append((target.rows, deviation * change * (slope / target.total)))
 
     if weights is not None:
         mean_residual = weights.mean(residual)[:, None]
-        # Where there is an outcome model, its leverage already allows for a row's pull on this mean.
-        phi[:, rows] += _in_mean(left_out - mean_residual, weights, slope, None if estimator.regresses else leave_out)
         per_weight = (residual - mean_residual) * (slope / weights.total)
+        in_own_mean = per_weight * weights.unit
         if estimator.weighted_regression:
             per_weight += per_residual * residual
-        per_weight *= fits.weight_slope(problem.weightings[arm])
-        by_logit.append((rows, per_weight))
+        by_logit.append((rows, per_weight * fits.weight_slope(problem.weightings[arm])))
+        if leave_out is not None and estimator.calibrated:
+            phi += _calibrated_leave_out(fits, problem, arm, in_own_mean, by_logit, leave_out)
+            return
+        if leave_out is not None:
+            # Where there is an outcome model, its leverage already allows for a row's pull on this mean.
+            in_own_mean = _in_mean(left_out - mean_residual, weights, slope, None if estimator.regresses else leave_out)
+        phi[:, rows] += in_own_mean
+        if problem.is_cross_fitted:  # the efficient influence function, which centres the sum and not each part
+            phi[:, rows] += slope * mean_residual * weights.unit / weights.total
+            phi[:, target.rows] -= slope * mean_residual / target.total
 
     if by_logit and not known_scores:
         phi += fits.scores(problem.scores[arm]).influence(by_logit, leave_out)
+
+
+def _calibrated_leave_out(
+    fits: Fits, problem: "Problem", arm: int, in_own_mean: Array, by_logit: ByLogit, leave_out: LeaveOut
+) -> Array:
+    """Exact balance makes a row's two terms one residual, of a regression weighted by the odds."""
+    scores, rows = fits.scores(problem.scores[arm]), fits.arms.rows(arm)
+    assert isinstance(scores, LogitScores)
+    phi = scores.influence(by_logit, None)
+    phi[:, rows] = scores.left_out(phi[:, rows] + in_own_mean, rows, leave_out)
+    return phi
 
 
 def efficient_influence(fits: Fits, problem: "Problem", slopes: Sequence[Any]) -> Array:

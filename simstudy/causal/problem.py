@@ -32,6 +32,7 @@ class Problem:
     outcome: Outcome
     scores: tuple[ScoreModel, ScoreModel]  # behind the weights of each arm
     outcome_model: OutcomeModel | None
+    is_cross_fitted: bool  # both models are
     trimming: Trimming | None
     designs: Designs
     pooled: Mapping[str, Pooled]
@@ -90,13 +91,21 @@ class Problem:
                 else Failure("not_finite")
             )
 
-    def require_influence(self, sample: Fits) -> None:
+    def require_influence(self, sample: Fits, every_column: bool = True) -> None:
         fits = sample.after(self.trimming)
         for arm in self.imputed_arms:
             if self.estimator.regresses:
-                self.outcome_fit(fits, arm).require_influence()
+                self.outcome_fit(fits, arm).require_influence(every_column)
             if self.uses_scores:
                 fits.scores(self.scores[arm]).require_influence()
+
+    def unidentified(self, sample: Fits) -> list[float]:
+        """Rows that an outcome model cannot predict may all be off by one SD of the outcome."""
+        fits, allowances = sample.after(self.trimming), [0.0, 0.0]
+        for arm in self.imputed_arms if self.estimator.regresses else ():
+            if share := self.outcome_fit(fits, arm).unpredictable_share(self.target(fits)):
+                allowances[arm] = share * float(self.outcome.y[fits.used[0]].std())
+        return allowances
 
     def is_testable(self, sample: Fits) -> bool:
         return not cautions.constant_arms(sample.after(self.trimming), self.outcome)

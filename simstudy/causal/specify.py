@@ -42,6 +42,7 @@ def specify(
         outcome=sample.outcome,
         scores=scores,
         outcome_model=_outcome_model(sample, working, estimator) if estimator.regresses else None,
+        is_cross_fitted=sample.options.ps_learner is not None and sample.options.outcome_learner is not None,
         trimming=trimming_of(sample, working.propensity),
         designs=sample.designs,
         pooled=working.pooled,

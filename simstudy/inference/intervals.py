@@ -1,4 +1,4 @@
-"""Intervals and p-values read off the draws themselves. A quantile q is the draw of order (R + 1)·q."""
+"""Intervals and p-values read off the draws or the influence values. A quantile q is the draw of order (R + 1)·q."""
 
 import math
 
@@ -20,6 +20,14 @@ def percentile(estimate: float, se: float, draws: Array, level: float, null: flo
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], method="weibull").tolist()
     p_value = min(1.0, 2 * min(_tail_share(draws <= null), _tail_share(draws >= null)))
     return Inference(estimate, se, lower, upper, p_value, message=_too_few(len(draws), (1 - level) / 2))
+
+
+def effective_df(phi: Array, units: int) -> float:
+    """Satterthwaite's degrees of freedom for V = Σφ² over G units: 2V²/(Σφ⁴ − V²/G), and at most G − 1."""
+    if not (variance := float(phi @ phi)) > 0:
+        return units - 1.0
+    shares = phi**2 / variance
+    return min(units - 1.0, 2 / max(float(shares @ shares) - 1 / units, 1 / units))
 
 
 def _tail_share(exceeds: Array) -> float:

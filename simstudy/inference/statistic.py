@@ -57,8 +57,11 @@ class Statistic(Protocol):
     def require_estimate(self, sample: Any) -> None:
         """Raise `Failure` if there is none."""
 
-    def require_influence(self, sample: Any) -> None:
-        """Raise `Failure` if a fit has no derivative."""
+    def require_influence(self, sample: Any, every_column: bool = True) -> None:
+        """Raise `Failure` if a fit has no derivative or, with `every_column`, has had to drop a column."""
+
+    def unidentified(self, sample: Any) -> Sequence[float]:
+        """For each mean, the size of the error that dropped columns may cause."""
 
     def is_testable(self, sample: Any) -> bool:
         """False if a part of its variance cannot be estimated, so that a p-value would mislead."""

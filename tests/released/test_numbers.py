@@ -17,13 +17,12 @@ def corrected(released):
 
 
 def without_corrected_tmle(released, today):
-    """Plain TMLE changed where R's bounds touch a score or an arm is rare, and both kinds now say what they bounded."""
+    """Plain TMLE changed where R's bounds touch a score, and both kinds now say what they bounded."""
     if not {"message", "n_treated"} <= set(released):
         return released, today
     scenario = [today[name] for name in ("model", "effect", "correct", "estimand", "replicate")]
     bounded = today["message"].astype(str).str.contains("scores were bounded", na=False)
-    rare = (today["n_treated"] / today["N"] - 0.5).abs() > 0.25
-    kept = (today["method"] != "tmle") | ~(bounded.groupby(scenario).transform("any") | rare)
+    kept = (today["method"] != "tmle") | ~bounded.groupby(scenario).transform("any")
     return released[kept], today.assign(message=released["message"].where(bounded, today["message"]))[kept]
 
 

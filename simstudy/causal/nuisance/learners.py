@@ -116,5 +116,8 @@ class Predictions:
     def left_out(self, residual: Array, leave_out: LeaveOut) -> Array:
         return residual
 
-    def require_influence(self) -> None:
+    def unpredictable_share(self, target: Weights) -> float:
+        return 0.0
+
+    def require_influence(self, every_column: bool) -> None:
         """There is nothing to invert."""

@@ -30,8 +30,11 @@ class OutcomeFit(Protocol):
     def influence_per_residual(self, target: Weights, arm: Weights | None) -> Array | float:
         """How much each of its rows moves mean(target) − mean(arm) through this fit, for a unit of residual."""
 
+    def unpredictable_share(self, target: Weights) -> float:
+        """Of the sample's target: the rows whose prediction needs a column that this arm could not fit."""
+
     def left_out(self, residual: Array, leave_out: LeaveOut) -> Array: ...
-    def require_influence(self) -> None: ...
+    def require_influence(self, every_column: bool) -> None: ...
 
 
 class OutcomeModel(Protocol):
@@ -91,12 +94,22 @@ class _RegressionFit:
 
     def left_out(self, residual: Array, leave_out: LeaveOut) -> Array:
         rows = self.weights.rows
-        return leave_out.residuals(residual, rows, self.design.matrix[rows], self.weights.values, self.variance(rows))
+        x = self.design.matrix[rows] if self.kept.all() else self.design.matrix[rows][:, self.kept[0]]
+        return leave_out.residuals(residual, rows, x, self.weights.values, self.variance(rows))
 
-    def require_influence(self) -> None:
-        if not self.kept.all():
+    def unpredictable_share(self, target: Weights) -> float:
+        if (kept := self.kept[0]).all():
+            return 0.0
+        # In this arm the dropped columns are combinations of the kept ones. Those rows break the relation.
+        own, wanted = self.design.matrix[self.weights.rows][self.weights.values[0] > 0], self.design.matrix[target.rows]
+        relation = np.linalg.lstsq(own[:, kept], own[:, ~kept])[0]
+        breaks = np.abs(wanted[:, ~kept] - wanted[:, kept] @ relation).max(axis=1) > 1e-6
+        return float(target.mean(breaks[None])[0])
+
+    def require_influence(self, every_column: bool) -> None:
+        if every_column and not self.kept.all():
             raise Failure("rank_deficient_outcome")
-        if not self.information.kept.all():
+        if (self.information.kept != self.kept).any():
             raise Failure("singular_outcome_information")
 
 

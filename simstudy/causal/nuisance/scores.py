@@ -96,11 +96,15 @@ class LogitScores:
         """A row's score, through the bread, times the estimate's gradient in the coefficients."""
         x, residual = self.fit.design.matrix, self.fit.residual
         if leave_out is not None:
-            residual = leave_out.residuals(residual, self._arms.rows(None), x, self.fit.counts, self._variance())
+            residual = self.left_out(residual, self._arms.rows(None), leave_out)
         gradient = self._sign * np.sum([derivative @ x[rows] for rows, derivative in by_logit], axis=0)
         through_the_fit = self.fit.information.solve(gradient) @ x.T
         through_the_fit *= residual
         return through_the_fit
+
+    def left_out(self, residual: Array, rows: slice, leave_out: LeaveOut) -> Array:
+        x, counts = self.fit.design.matrix[rows], self.fit.counts[:, rows]
+        return leave_out.residuals(residual, rows, x, counts, self._variance()[:, rows])
 
     def _variance(self) -> Array:
         return self.probability * (1 - self.probability)

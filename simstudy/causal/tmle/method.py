@@ -10,6 +10,7 @@ from simstudy.causal.nuisance.scores import ScoreModel
 from simstudy.causal.problem import Problem, require_two_arms
 from simstudy.causal.tmle.one_step import Tuning, for_any_share, initial_predictions, one_step_att, unit_scaled
 from simstudy.inference.context import Context, Inference
+from simstudy.inference.intervals import effective_df
 from simstudy.inference.statistic import Failure
 
 Tune = Callable[[Array, Array], Tuning]  # from the treatment and the scores
@@ -25,14 +26,14 @@ def tuned_tmle(problem: Problem, context: Context, folds: int, formula: str, tun
     if (target := problem.estimand.only_arm) is None:
         raise Failure("unsupported_estimand")
     pooled = problem.designs.pooled(problem.pooled[formula])
-    estimate, se, message = _targeted(context, problem.scores[0], pooled, problem.outcome, target, folds, tune)
-    return context.wald(problem, estimate, se)._replace(message=message)
+    estimate, se, df, message = _targeted(context, problem.scores[0], pooled, problem.outcome, target, folds, tune)
+    return context.wald(problem, estimate, se, df)._replace(message=message)
 
 
 @memoized
 def _targeted(
     context: Context, scores: ScoreModel, pooled: PooledDesign, outcome: Outcome, target: int, folds: int, tune: Tune
-) -> tuple[float, float, str]:
+) -> tuple[float, float, float | None, str]:
     y, span = unit_scaled(outcome)
     q = _predictions(context, pooled, outcome, folds)
     z, g = context.sample.arms.z, context.sample.scores(scores).probability[0]
@@ -42,9 +43,10 @@ def _targeted(
     psi, curve, bounded = one_step_att(z, y, q[0], q[1], g, tuning)
     (phi,) = context.sampling.totals(curve[None] - curve.mean()) / len(y)
     se = math.sqrt(phi @ phi * len(phi) / (len(phi) - 1))
+    df = effective_df(phi, len(phi)) if tuning.few_controls else None
     low, high = (tuning.lowest, tuning.highest) if target else (1 - tuning.highest, 1 - tuning.lowest)
     message = f"{bounded} of {len(y)} propensity scores were bounded to [{low:.4f}, {high:.4f}]." if bounded else ""
-    return (2 * target - 1) * psi * span, se * span, message
+    return (2 * target - 1) * psi * span, se * span, df, message
 
 
 @memoized

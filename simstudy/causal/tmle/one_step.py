@@ -16,7 +16,7 @@ from simstudy.inference.statistic import Failure
 Q_BOUND = 0.0005
 STEP = 0.001
 NO_BOUND = 1e-10  # it only keeps a logit finite
-RARE = 0.25  # the share of the rows below which an arm counts as rare
+RARE = 0.1  # the share of the rows below which an arm counts as rare
 
 
 class Tuning(NamedTuple):
@@ -24,6 +24,7 @@ class Tuning(NamedTuple):
     highest: float
     step: float
     denominator: float  # of ψ = Σ(Q₁ − Q₀)·g / denominator
+    few_controls: bool = False  # then targeting all but fits them, and their new residuals understate the error
 
 
 class Targeted(NamedTuple):
@@ -45,9 +46,9 @@ def for_any_share(z: Array, g: Array) -> Tuning:
     Where controls are rare every g is near 1 and every weight large, so the bound and the step shrink with their
     share. ψ is divided by the sum of the bounded scores, which is the number treated if none is bounded.
     """
-    rarity = min(1.0, (1 - z.mean()) / RARE)
+    rarity = min(1.0, float(1 - z.mean()) / RARE)
     highest = 1 - rarity * default_bound(len(z))
-    return Tuning(NO_BOUND, highest, rarity * STEP, float(g.clip(NO_BOUND, highest).sum()))
+    return Tuning(NO_BOUND, highest, rarity * STEP, float(g.clip(NO_BOUND, highest).sum()), rarity < 1)
 
 
 def unit_scaled(outcome: Outcome) -> tuple[Array, float]:
@@ -78,7 +79,10 @@ def one_step_att(z: Array, y: Array, q0: Array, q1: Array, g: Array, tuning: Tun
     _, curve = _estimate_and_curve(z, y, state, tuning.denominator)
     epsilon = tuning.step if curve.sum() > 0 else -tuning.step
     state = descend(z, y, _logit(state), _logit(lower), _logit(upper), epsilon, tuning.denominator)
-    return Targeted(*_estimate_and_curve(z, y, state, tuning.denominator), bounded)
+    psi, curve = _estimate_and_curve(z, y, state, tuning.denominator)
+    if tuning.few_controls:
+        _, curve = _estimate_and_curve(z, y, np.array([q0, q1, g.clip(NO_BOUND, 1 - NO_BOUND)]), float(z.sum()))
+    return Targeted(psi, curve, bounded)
 
 
 def _logit(p: Array) -> Array:
