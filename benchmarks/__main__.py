@@ -4,10 +4,10 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import commands, coverage, estimate, replicate
+from benchmarks import commands, coverage, estimate, options, replicate, studies
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parts = ["replicate", "scaling", "estimate", "coverage"]
+parts = ["replicate", "scaling", "studies", "estimate", "coverage", "options"]
 parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
@@ -22,5 +22,7 @@ with threadpool_limits(limits=1):
         "replicate": replicate.main,
         "scaling": commands.scaling,
         "estimate": lambda: estimate.main(arguments.rhc),
+        "studies": studies.main,
         "coverage": coverage.main,
+        "options": options.main,
     }[arguments.part]()

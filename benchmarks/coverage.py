@@ -1,40 +1,93 @@
-"""The study behind docs/choosing-a-method.md: coverage in the 60 cells where the estimator is consistent."""
+"""The study behind docs/choosing-a-method.md: coverage in 132 cells where the doubly robust estimator is consistent."""
 
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import simstudy
+from benchmarks.measure import line
+from simstudy.report.style import COLOURS, GUIDE, grid, legend_below, styled
 from simstudy.report.table import Table, fixed
 from simstudy.report.terminal import print_tables
 
-CELLS = {"model": [1, 2, 3, 4, "5a"], "effect": ["const", "het"], "correct": ["both", "ps_only", "or_only"]}
-RUNS = [
-    {"estimator": ["dr", "dr_weighted", "dr_calibrated", "dr_all_terms"], "methods": ["sandwich", "bootstrap_t"]},
-    {"methods": "jackknife,bootstrap,bootstrap_percentile,bootstrap_stratified,wild_rademacher,wild_exponential,tmle"},
-]
-REPORTING_SEED = 2  # the procedure was chosen on seed 101
-RESAMPLES = 399
-MEASURES = ["cp_all", "median_width"]
-CELL = ["model", "effect", "correct", "estimand"]
+REPORTING_SEED = 2  # every rule was chosen on seed 101
+BAND = (0.925, 0.975)
+CELLS: dict[str, dict[str, Any]] = {
+    "paper": {"model": [1, 2, 3, 4, "5a"], "effect": ["const", "het"], "correct": ["both", "ps_only", "or_only"]},
+    "cohorts": {"study": "benchmarks/cohorts"},
+}
+METHODS = ["sandwich", "sandwich_adjusted", "wild_rademacher", "tmle", "bootstrap", "bootstrap_t"]
+KEYS: dict[str, Any] = {"R": 399, "seed": REPORTING_SEED, "exclude_failed": None, "out": "results/runs/coverage"}
+CELL = ["cells", "cell"]
+LABELS = ["model", "effect", "correct", "process.design", "process.outcome", "N", "estimand"]
 
 
 def main() -> None:
-    keys = {**CELLS, "R": RESAMPLES, "seed": REPORTING_SEED, "measures": MEASURES, "out": "results/runs/coverage"}
-    report(pd.concat([simstudy.run(**keys, **run) for run in RUNS]))
-
-
-def report(summary: pd.DataFrame) -> None:
-    cells = summary[[*CELL, "estimator", "method", "cp_all", "median_width", "n_failed"]]
+    measures = ["cp_all", "median_width"]
+    summaries = [
+        simstudy.run(**keys, **KEYS, methods=METHODS, measures=measures).assign(cells=name)
+        for name, keys in CELLS.items()
+    ]
+    summary = pd.concat(summaries, ignore_index=True)
+    names = summary[LABELS].apply(
+        lambda row: " ".join(str(v) for v in row.dropna() if v not in ("cohorts", "default")), axis=1
+    )
+    cells = summary.assign(cell=names)[[*CELL, "method", *measures, "n_failed"]]
     cells.to_csv(Path("results/coverage.csv"), index=False, float_format="%.4f")
-    baseline = cells.query("estimator == 'dr' and method == 'sandwich'").set_index(CELL)["median_width"]
+    print_tables([_table(cells)])
+    _figure(cells).savefig("docs/coverage.png", dpi=130)
+    _warning_rates(summary.query("method == 'sandwich_adjusted'"))
+
+
+def _table(cells: pd.DataFrame) -> Table:
+    baseline = cells.query("method == 'sandwich'").set_index(CELL)["median_width"]
     rows = []
-    for (estimator, method), group in cells.set_index(CELL).groupby(["estimator", "method"]):
+    for method, group in cells.set_index(CELL).groupby("method", sort=False):
         coverage, width = group["cp_all"], group["median_width"] / baseline
-        counts = coverage.between(0.925, 0.975).sum(), (coverage < 0.925).sum(), (coverage > 0.975).sum()
-        widths = fixed(width.median()), fixed(width.max(), 1)
-        rows.append([estimator, method, *counts, fixed(coverage.min(), 3), *widths, group["n_failed"].sum()])
-    columns = ["Estimator", "Method", "In", "Under", "Over", "Lowest", "Width", "Widest", "Failed"]
-    shown = pd.DataFrame(rows, columns=columns).sort_values("In", ascending=False)
-    note = "Failures count as misses. Width: each cell's median width over that of dr with the sandwich."
-    print_tables([Table.of("Cells with coverage in, under and over 0.925 to 0.975", shown, cells, 2, [note])])
+        by_set = [
+            figure for name in CELLS for figure in (coverage[name].between(*BAND).sum(), fixed(coverage[name].min(), 3))
+        ]
+        widths = [fixed(part.median(), 3) for part in (width["paper"], width["cohorts"], width)]
+        rows.append([method, *by_set, coverage.between(*BAND).sum(), (coverage > BAND[1]).sum(), *widths])
+    columns = ["Method", "Of 60", "Lowest", "Of 72", "Lowest", "Of 132", "Over", "Width 60", "Width 72", "Width"]
+    note = "Failures count as misses. Width: the median of each cell's median width over the sandwich's."
+    return Table.of("Cells with coverage within 0.925 to 0.975", pd.DataFrame(rows, columns=columns), cells, 1, [note])
+
+
+@styled
+def _figure(cells: pd.DataFrame) -> Any:
+    figure, ((axis,),) = grid(1, 1, (7.5, 3.8))
+    for colour, (name, part) in zip(COLOURS, cells.groupby("cells", sort=False), strict=False):
+        spread = 0.5 * part.groupby("method").cumcount() / part["cell"].nunique() - 0.25
+        label = {"paper": "The paper's 60 cells", "cohorts": "72 cohorts"}[str(name)]
+        axis.plot(part["cp_all"], spread - part["method"].map(METHODS.index), ".", color=colour, alpha=0.7, label=label)
+    axis.axvspan(*BAND, color="#eeeeee", zorder=0)
+    axis.axvline(0.95, **GUIDE)
+    axis.set_yticks(-np.arange(len(METHODS)), METHODS)
+    axis.set(xlabel="Coverage of the 95% interval", xlim=(None, 1.005))
+    legend_below(figure, [axis])
+    return figure
+
+
+def _warning_rates(summary: pd.DataFrame) -> None:
+    rows = simstudy.load(KEYS["out"], methods="sandwich_adjusted", seed=REPORTING_SEED).query("status == 'ok'")
+    warned = rows["message"].str.contains("Do not trust")
+    missed = (rows["truth"] < rows["lower"]) | (rows["upper"] < rows["truth"])
+    poor = rows["series"].isin(summary.loc[summary["cp_all"] < BAND[0], "series"])
+    print(f"The warning of a missed trend; {rows.loc[poor, 'series'].nunique()} cells cover under {BAND[0]}")
+    line(
+        "raised in the other cells",
+        f"{warned[~poor].mean():.1%}, at most {warned[~poor].groupby(rows['series']).mean().max():.1%} in one",
+    )
+    line("raised in those cells", f"{warned[poor].mean():.1%}")
+    line("raised for their intervals that miss", f"{warned[poor & missed].mean():.1%}")
+    line(
+        "their coverage without and with it",
+        f"{1 - missed[poor & ~warned].mean():.3f} and {1 - missed[poor & warned].mean():.3f}",
+    )
+    line(
+        "coverage in all cells without and with it",
+        f"{1 - missed[~warned].mean():.3f} and {1 - missed[warned].mean():.3f}",
+    )

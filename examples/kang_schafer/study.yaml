@@ -1,3 +1,5 @@
+model: kang_schafer  # the name seeds the streams; without it, the folder's name does
+
 process:
   _target_: process.kang_schafer  # the function kang_schafer in process.py
   effect: 10.0

@@ -12,6 +12,7 @@ from simstudy.analysis.analysis import Analysis
 from simstudy.analysis.cohort import select_cohort
 from simstudy.analysis.identification import check_identified
 from simstudy.analysis.result import Result
+from simstudy.analysis.second_opinion import doubts
 from simstudy.analysis.settings import check_settings
 from simstudy.base.arrays import keep_freed_memory
 from simstudy.base.errors import InputError
@@ -40,7 +41,8 @@ def analyse(data: Data, keys: Mapping[str, Any], reproducing: bool = False) -> R
         notes = list(remarks.notes(analysis, answers))
         if keys.get("covariates") is not None and settings.covariates is None:
             notes.append("covariates was not used, because both models have a formula.")
-        result = Result(analysis, answers, notes, list(remarks.warnings(analysis, answers, reproducing)))
+        warnings = [*remarks.warnings(analysis, answers, reproducing), *doubts(analysis, answers)]
+        result = Result(analysis, answers, notes, warnings)
     if out is not None:
         result.save(out)
     return result

@@ -21,7 +21,7 @@ EXPLANATIONS = {
     "undefined_ratio": "On this scale each arm's mean must be above 0, and for odds below 1. Use scale=difference.",
     "single_cluster": "One arm lies in a single cluster, so its variance cannot be estimated. It needs more clusters.",
     "mixed_clusters": "A stratified bootstrap needs every cluster to lie in one arm. Use one that is not stratified.",
-    "leverage_one": "One cluster alone decides a coefficient or a mean, so it cannot be left out. Use fewer terms.",
+    "leverage_one": "One row or cluster alone decides an arm's mean, so it cannot be left out. That needs more data.",
     "infinite_weights": "Some weights would be infinite.",
     "learner_failed": "Use another learner, or other folds.",
 }

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from simstudy.analysis.analysis import Analysis
 from simstudy.analysis.remarks import Answers, explain
+from simstudy.causal.support import Row
 from simstudy.inference.context import Inference
 from simstudy.study.spec import conf
-from simstudy.study.spec.methods import method_entry
+from simstudy.study.spec.methods import MethodEntry, method_entry
 
 NOTICEABLY_WIDER = 1.05
 
@@ -20,12 +21,27 @@ class Opinion(NamedTuple):
     note: str
 
 
+def _to_check(analysis: Analysis, answers: Answers) -> Iterator[tuple[Row, MethodEntry]]:
+    """The rows that have a more careful method, unless that was asked for too."""
+    for row in analysis.settings.rows:
+        name = conf.traits(row.method.target).get("checked_by")
+        if name and (*row[:2], name) not in answers and answers[*row[:2], row.method.name].status == "ok":
+            yield row, method_entry(name, name, analysis.settings.all_methods)
+
+
+def doubts(analysis: Analysis, answers: Answers) -> Iterator[str]:
+    """The careful method's warnings. It is run for them only where a quick check finds a model wanting."""
+    for (estimand, estimator, _), careful in _to_check(analysis, answers):
+        if any(analysis.problems[estimand, estimator].suspected_bias(analysis.context.sample)):
+            answer = analysis.infer(estimand, estimator, careful)
+            if answer.status == "ok" and answer.message:
+                yield f"{estimand}, {estimator}: {answer.message}"
+
+
 def second_opinions(analysis: Analysis, answers: Answers) -> Iterator[Opinion]:
-    for estimand, estimator, method in analysis.settings.rows:
-        beside, name = (estimand, estimator, method.name), conf.traits(method.target).get("checked_by")
-        if name is None or (estimand, estimator, name) in answers or (plain := answers[beside]).status != "ok":
-            continue
-        careful = analysis.infer(estimand, estimator, method_entry(name, name, analysis.settings.all_methods))
+    for (estimand, estimator, method), checking in _to_check(analysis, answers):
+        beside, name = (estimand, estimator, method.name), checking.name
+        plain, careful = answers[beside], analysis.infer(estimand, estimator, checking)
         if careful.status != "ok":
             note = f"{', '.join(beside)} may be too short, and {name} cannot check it: {explain(careful)}"
             yield Opinion(beside, name, careful, note)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
-from simstudy.causal import cautions, influence, means
+from simstudy.causal import cautions, curvature, influence, means
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import Designs, Pooled
 from simstudy.causal.estimands import Estimand
@@ -106,6 +106,9 @@ class Problem:
             if share := self.outcome_fit(fits, arm).unpredictable_share(self.target(fits)):
                 allowances[arm] = share * float(self.outcome.y[fits.used[0]].std())
         return allowances
+
+    def suspected_bias(self, sample: Fits) -> list[float]:
+        return curvature.shifts(sample.after(self.trimming), self)
 
     def is_testable(self, sample: Fits) -> bool:
         return not cautions.constant_arms(sample.after(self.trimming), self.outcome)

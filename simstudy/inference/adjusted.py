@@ -13,6 +13,10 @@ from simstudy.inference.leverage import Leverage
 from simstudy.inference.statistic import Statistic, slopes
 
 DROPPED = "An outcome model lost a column, so it cannot predict some rows. The interval allows for that, roughly."
+MISFIT = (
+    "Do not trust this interval: the outcome model misses a trend along the propensity score, and allowing for it "
+    "would move the estimate by {:.1f} SEs. Give the outcome model more terms, such as squares and products."
+)
 
 
 def sandwich_adjusted(statistic: Statistic, context: Context) -> Inference:
@@ -25,4 +29,6 @@ def sandwich_adjusted(statistic: Statistic, context: Context) -> Inference:
         phi = np.append(phi, np.ravel(of_means) * allowances)
         cautions.append(DROPPED)
     found = context.wald(statistic, estimate, math.sqrt(phi @ phi), effective_df(phi, context.units(statistic)))
+    if (bias := abs(np.ravel(of_means) @ statistic.suspected_bias(sample))) > found.se > 0:
+        cautions.append(MISFIT.format(bias / found.se))
     return found._replace(message=" ".join(cautions))

@@ -1,4 +1,4 @@
-"""Residuals as they would be had each row's unit been left out of the fit. It is exact for least squares."""
+"""Residuals as they would be had each row's unit been left out of the fit."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from simstudy.base.arrays import Array
 from simstudy.inference.statistic import Failure
 
 NEARLY_ONE = 1 - 1e-6
+MOST_INFLATION = 2
 WELL_CONDITIONED = 1e-8  # least over largest eigenvalue of X′WX; below it the matrix is factorized by QR
 CHUNK_ROWS = 2**14
 
@@ -16,16 +17,14 @@ class Leverage:
     """A `LeaveOut` for the sample itself."""
 
     def __init__(self, cluster: Array | None) -> None:
-        self._cluster, self._rows_at_one = cluster, 0
+        self._cluster, self._met_leverage_one = cluster, False
 
     @property
     def caution(self) -> str:
-        if not self._rows_at_one:
+        if not self._met_leverage_one:
             return ""
-        return (
-            f"{self._rows_at_one} rows have a leverage of 1: each alone decides a coefficient, so it has no residual. "
-            "They were given the root mean square of the others'."
-        )
+        unit = "row" if self._cluster is None else "cluster"
+        return f"A {unit} has a leverage of 1: it alone decides a coefficient. It was given a typical residual."
 
     def deviations(self, deviation: Array, rows: slice, weights: Array) -> Array:
         """d + Σ w·d / (Σ w of the others), summed over the row's unit."""
@@ -42,24 +41,27 @@ class Leverage:
         (r,), (w,), (v,) = residual, weights, np.broadcast_to(variance, residual.shape)
         whiten = _whitening(x, w * v)
         if self._cluster is None:
-            return self._of_rows(r, x, whiten, w, v)[None]
-        left_out = np.empty(len(r))
-        for members in _by_size(self._cluster[rows]):
-            left_out[members] = _of_clusters(r[members], x[members] @ whiten, w[members], v[members])
+            left_out = _of_rows(r, x, whiten, w * v, is_least_squares=np.ndim(variance) == 0)
+        else:
+            left_out = np.empty(len(r))
+            for members in _by_size(self._cluster[rows]):
+                left_out[members] = _of_clusters(r[members], x[members] @ whiten, w[members], v[members])
+        if (at_one := np.isnan(left_out)).any():
+            # A cluster's rows all get the same sign, as if they were fully correlated.
+            typical, among = (left_out, ~at_one) if w[~at_one].any() else (r, at_one)
+            if self._cluster is None and typical is r:
+                raise Failure("leverage_one")
+            left_out[at_one] = np.sqrt(np.average(typical[among] ** 2, weights=w[among]))
+            self._met_leverage_one = True
         return left_out[None]
 
-    def _of_rows(self, r: Array, x: Array, whiten: Array, w: Array, v: Array) -> Array:
-        """r/(1 − h)."""
-        whitened = (whiten.T @ x[start : start + CHUNK_ROWS].T for start in range(0, len(x), CHUNK_ROWS))
-        leverage = w * v * np.concatenate([np.einsum("ji,ji->i", part, part) for part in whitened])
-        at_one = leverage > NEARLY_ONE
-        left_out = r / (1 - np.minimum(leverage, NEARLY_ONE))
-        if at_one.any():
-            if not w[~at_one].any():
-                raise Failure("leverage_one")
-            self._rows_at_one += int(at_one.sum())
-            left_out[at_one] = np.sqrt(np.average(left_out[~at_one] ** 2, weights=w[~at_one]))
-        return left_out
+
+def _of_rows(r: Array, x: Array, whiten: Array, weights: Array, is_least_squares: bool) -> Array:
+    """r/(1 − h), or NaN at h = 1. In least squares its square overstates σ² by 1/(1 − h), which is held to 2."""
+    whitened = (whiten.T @ x[start : start + CHUNK_ROWS].T for start in range(0, len(x), CHUNK_ROWS))
+    leverage = weights * np.concatenate([np.einsum("ji,ji->i", part, part) for part in whitened])
+    rest = np.where(leverage > NEARLY_ONE, np.nan, 1 - leverage)
+    return r / (np.maximum(rest, np.sqrt(rest / MOST_INFLATION)) if is_least_squares else rest)
 
 
 def _whitening(x: Array, weights: Array) -> Array:
@@ -89,17 +91,17 @@ def _of_clusters(r: Array, q: Array, w: Array, v: Array) -> Array:
     size, p = q.shape[1:]
     transposed = q.transpose(0, 2, 1)
     if size < p:  # the same by Woodbury's identity, in a smaller system
-        hat = (v[..., None] * q) @ (transposed * w[:, None])
-        _refuse_leverage_one(hat)
-        return np.linalg.solve(np.eye(size) - hat, r[..., None])[..., 0]
-    share = (transposed * (w * v)[:, None]) @ q
-    _refuse_leverage_one(share)
-    shift = np.linalg.solve(np.eye(p) - share, transposed @ (w * r)[..., None])
+        return _solve((v[..., None] * q) @ (transposed * w[:, None]), r[..., None])[..., 0]
+    shift = _solve((transposed * (w * v)[:, None]) @ q, transposed @ (w * r)[..., None])
     return r + v * (q @ shift)[..., 0]
 
 
-def _refuse_leverage_one(matrices: Array) -> None:
-    """A cluster's leverage is the largest eigenvalue, which is at most the trace."""
-    doubtful = matrices[np.trace(matrices, axis1=1, axis2=2) > NEARLY_ONE]
-    if len(doubtful) and np.linalg.eigvals(doubtful).real.max() > NEARLY_ONE:
-        raise Failure("leverage_one")
+def _solve(hat: Array, right_sides: Array) -> Array:
+    """(I − H)⁻¹b, or NaN where the leverage is 1. That is H's largest eigenvalue, which is at most its trace."""
+    at_one = np.trace(hat, axis1=1, axis2=2) > NEARLY_ONE
+    if at_one.any():
+        at_one[at_one] = np.linalg.eigvals(hat[at_one]).real.max(axis=1) > NEARLY_ONE
+        hat[at_one] = 0
+    solution = np.linalg.solve(np.eye(hat.shape[1]) - hat, right_sides)
+    solution[at_one] = np.nan
+    return solution

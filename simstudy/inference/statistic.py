@@ -26,7 +26,7 @@ class LeaveOut(Protocol):
     """Turns a fit's residuals into those that it would leave had each row's own unit not been in it."""
 
     def residuals(self, residual: Array, rows: slice, x: Array, weights: Array, variance: Array | float) -> Array:
-        """Of a generalized linear model with the design `x` and that variance function."""
+        """Of a generalized linear model with the design `x` and that variance function, a number for least squares."""
 
     def deviations(self, deviation: Array, rows: slice, weights: Array) -> Array:
         """From a weighted mean."""
@@ -62,6 +62,9 @@ class Statistic(Protocol):
 
     def unidentified(self, sample: Any) -> Sequence[float]:
         """For each mean, the size of the error that dropped columns may cause."""
+
+    def suspected_bias(self, sample: Any) -> Sequence[float]:
+        """For each mean, how far it would move under a richer model that the data call for; zero if they do not."""
 
     def is_testable(self, sample: Any) -> bool:
         """False if a part of its variance cannot be estimated, so that a p-value would mislead."""

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from simstudy.base.arrays import Array
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.influence import influence
@@ -16,7 +15,7 @@ from simstudy.causal.nuisance.outcomes import Regression
 from simstudy.causal.nuisance.scores import LogitScores
 from simstudy.causal.problem import Problem
 from simstudy.causal.tmle.method import tuned_tmle
-from simstudy.causal.tmle.one_step import STEP, Tuning, default_bound
+from simstudy.causal.tmle.one_step import as_in_r
 from simstudy.fitting.draws import Multiplier
 from simstudy.inference import bootstrap, sandwich, wild
 from simstudy.inference.context import Context, Inference
@@ -90,10 +89,4 @@ def bootstrap_published(problem: Problem, context: Context, resamples: int = 100
 
 
 def tmle_published(problem: Problem, context: Context, folds: int = 5, formula: str = "tmle_published") -> Inference:
-    """As R's `tmle` 1.5, which bounds g on both sides and still divides by the number treated."""
     return tuned_tmle(problem, context, folds, formula, as_in_r)
-
-
-def as_in_r(z: Array, g: Array) -> Tuning:
-    bound = default_bound(len(z))
-    return Tuning(bound, 1 - bound, STEP, float(z.sum()))

@@ -134,6 +134,47 @@ def test_a_dropped_column_widens_the_interval_where_the_sandwich_has_none():
     assert "lost a column" in adjusted.message
 
 
-def test_a_cluster_of_leverage_one_has_a_named_status():
+def test_a_cluster_of_leverage_one_widens_the_interval():
     data = small(school=lambda d: d.index % 10, flag=lambda d: 1.0 * (d.index % 10 == 0))
-    assert [found.status for found in both_methods(data, cluster="school")] == ["ok", "leverage_one"]
+    plain, adjusted = both_methods(data, cluster="school")
+    assert "A cluster has a leverage of 1" in adjusted.message
+    assert plain.lower > adjusted.lower > -np.inf
+
+
+def test_a_fit_without_any_residual_has_a_named_status():
+    data = small(flag=lambda d: d["x2"])
+    saturated = data.drop(data.query("z == 0").index[3:])
+    assert [found.status for found in both_methods(saturated)] == ["ok", "leverage_one"]
+
+
+def test_a_least_squares_residual_is_not_inflated_past_twice_its_unbiased_size():
+    x, r = np.column_stack([np.ones(12), [*np.linspace(0, 1, 11), 4]]), np.ones((1, 12))
+    leverage = np.diag(x @ np.linalg.pinv(x))
+    (found,) = Leverage(None).residuals(r, slice(0, 12), x, r, 1.0)
+    assert leverage[:-1].max() < 0.5 < leverage[-1]
+    np.testing.assert_allclose(found, [*1 / (1 - leverage[:-1]), np.sqrt(2 / (1 - leverage[-1]))])
+
+
+def curved(seed, n=1500):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(n)
+    return pd.DataFrame({"x": x, "z": rng.random(n) < expit(1.5 * x), "y": 2 * x**2 + rng.standard_normal(n)})
+
+
+def test_the_suspected_bias_is_what_the_logits_square_would_move_the_estimate_by():
+    data = curved(0)
+    context = context_for(data.assign(Z=data["z"], Y=data["y"]), ["ATE"], ps="x", outcome="x")
+    richer = context_for(data.assign(Z=data["z"], Y=data["y"]), ["ATE"], ps="x", outcome="x + I(x**2)")
+    before, after = (np.ravel(one.statistics[0].means(one.sample)) for one in (context, richer))
+    np.testing.assert_allclose(context.statistics[0].suspected_bias(context.sample), after - before)
+
+
+def test_estimate_warns_of_a_trend_that_the_outcome_model_misses_and_not_of_a_right_one():
+    def warned(formula):
+        results = (
+            simstudy.estimate(curved(seed), "z", "y", ps_formula="x", outcome_formula=formula) for seed in range(20)
+        )
+        return sum("Do not trust" in " ".join(result.warnings) for result in results)
+
+    assert warned("x + I(x**2)") == 0
+    assert warned("x") > 10

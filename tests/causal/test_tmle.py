@@ -6,8 +6,7 @@ from scipy.special import expit, logit
 
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import PooledDesign
-from simstudy.causal.tmle.one_step import initial_predictions, one_step_att
-from simstudy.paper.methods import as_in_r
+from simstudy.causal.tmle.one_step import as_in_r, initial_predictions, one_step_att
 
 
 def plain_one_step(z, y, q0, q1, g):

@@ -69,7 +69,7 @@ class Regression:
         return [(design,)]
 
 
-class _RegressionFit:
+class RegressionFit:
     design: Design
     weights: Weights
 
@@ -113,7 +113,7 @@ class _RegressionFit:
             raise Failure("singular_outcome_information")
 
 
-class LinearFit(_RegressionFit):
+class LinearFit(RegressionFit):
     def __init__(self, design: Design, outcome: Outcome, weights: Weights) -> None:
         self.design, self.weights, self.coef = design, weights, weights.regress(design, outcome)
 
@@ -128,7 +128,7 @@ class LinearFit(_RegressionFit):
         return np.einsum("bp,bp->b", over.mean_row(self.design), self.coef)
 
 
-class GlmFit(_RegressionFit):
+class GlmFit(RegressionFit):
     """With a canonical link, for which the variance function is also the derivative of the mean."""
 
     def __init__(

@@ -1,5 +1,6 @@
 """A built-in variance method as the runner's `Method`. All of them share one context for each sample."""
 
+import functools
 import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.arrays import memoized
+from simstudy.base.streams import stream
 from simstudy.causal.designs import Pooled
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.estimators import ESTIMATORS, estimator_behind
@@ -43,11 +45,11 @@ def _problems(batch: Batch) -> dict[Cell, tuple[Problem, Context]]:
     shared: dict[Any, Units] = {}
     samples: dict[Setup, Sample] = {}
     problems: dict[Any, tuple[Problem, Units]] = {}
-    keys = {}
+    keys, streams = {}, functools.partial(stream, *batch.key)  # not the batch's method, which would make a cycle
     for cell in (cell for method in batch.methods if not method.own for cell in method.cells):
         setup, (correct, estimand, label) = cell.setup, cell.labels.values()
         if setup not in samples:
-            samples[setup] = sample_of(batch.samples[setup].data, setup.settings, batch.stream, shared)
+            samples[setup] = sample_of(batch.samples[setup].data, setup.settings, streams, shared)
         key = keys[cell] = setup, correct, estimand, label
         if key not in problems:
             problems[key] = problem_of(samples[setup], setup.settings, cell.labels), samples[setup].units
@@ -59,20 +61,20 @@ def _problems(batch: Batch) -> dict[Cell, tuple[Problem, Context]]:
             tuple(problem for (*_, label), (problem, its) in problems.items() if its is units and label in ESTIMATORS),
             settings["R"],
             settings["level"],
-            batch.stream,
+            streams,
         )
         for units in shared.values()
     }
     return {cell: (problems[key][0], contexts[problems[key][1]]) for cell, key in keys.items()}
 
 
-def sample_of(data: Data, settings: Settings, stream: Streams, shared: dict[Any, Units]) -> Sample:
+def sample_of(data: Data, settings: Settings, streams: Streams, shared: dict[Any, Units]) -> Sample:
     """`shared` collects the units, so that samples with the same treatment, weights and clusters get the same."""
     options, columns = Options.of(settings), observed(data)
     names = ("Z", options.survey_weights, options.cluster)
     key = tuple(pickle.dumps(columns[name]) if name in columns else name for name in names)
     if key not in shared:
-        shared[key] = Units(columns["Z"], columns, options, stream)
+        shared[key] = Units(columns["Z"], columns, options, streams)
     return Sample(shared[key], columns["Y"], columns, ["Z"], columns, options)
 
 

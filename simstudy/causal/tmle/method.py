@@ -26,21 +26,31 @@ def tuned_tmle(problem: Problem, context: Context, folds: int, formula: str, tun
     if (target := problem.estimand.only_arm) is None:
         raise Failure("unsupported_estimand")
     pooled = problem.designs.pooled(problem.pooled[formula])
-    estimate, se, df, message = _targeted(context, problem.scores[0], pooled, problem.outcome, target, folds, tune)
+    tuning = tune(*_as_if_treated(context, problem.scores[0], target))
+    estimate, se, df, message = _targeted(context, problem.scores[0], pooled, problem.outcome, target, folds, tuning)
     return context.wald(problem, estimate, se, df)._replace(message=message)
 
 
 @memoized
-def _targeted(
-    context: Context, scores: ScoreModel, pooled: PooledDesign, outcome: Outcome, target: int, folds: int, tune: Tune
-) -> tuple[float, float, float | None, str]:
-    y, span = unit_scaled(outcome)
-    q = _predictions(context, pooled, outcome, folds)
+def _as_if_treated(context: Context, scores: ScoreModel, target: int) -> tuple[Array, Array]:
+    """The treatment and the scores. The ATC is minus the ATT with the arms swapped."""
     z, g = context.sample.arms.z, context.sample.scores(scores).probability[0]
-    if target == 0:  # the ATC is minus the ATT with the arms swapped
-        z, g, q = 1 - z, 1 - g, q[::-1]
-    tuning = tune(z, g)
-    psi, curve, bounded = one_step_att(z, y, q[0], q[1], g, tuning)
+    return (z, g) if target else (1 - z, 1 - g)
+
+
+@memoized
+def _targeted(
+    context: Context,
+    scores: ScoreModel,
+    pooled: PooledDesign,
+    outcome: Outcome,
+    target: int,
+    folds: int,
+    tuning: Tuning,
+) -> tuple[float, float, float | None, str]:
+    (y, span), (z, g) = unit_scaled(outcome), _as_if_treated(context, scores, target)
+    q = _predictions(context, pooled, outcome, folds)
+    psi, curve, bounded = one_step_att(z, y, q[1 - target], q[target], g, tuning)
     (phi,) = context.sampling.totals(curve[None] - curve.mean()) / len(y)
     se = math.sqrt(phi @ phi * len(phi) / (len(phi) - 1))
     df = effective_df(phi, len(phi)) if tuning.few_controls else None

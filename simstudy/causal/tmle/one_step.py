@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.base.arrays import Array
+from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import PooledDesign
 from simstudy.fitting.linear import least_squares
@@ -33,11 +33,11 @@ class Targeted(NamedTuple):
     bounded: int  # how many scores lay outside the bounds
 
 
-def default_bound(n: int) -> float:
-    """That of R's `tmle` 1.5."""
-    if (bound := 5 / (math.sqrt(n) * math.log(n))) >= 0.5:
+def as_in_r(z: Array, g: Array) -> Tuning:
+    """R's `tmle` 1.5 bounds g on both sides, and still divides by the number treated."""
+    if (bound := 5 / (math.sqrt(len(z)) * math.log(len(z)))) >= 0.5:
         raise Failure("too_few_rows")
-    return bound
+    return Tuning(bound, 1 - bound, STEP, float(z.sum()))
 
 
 def for_any_share(z: Array, g: Array) -> Tuning:
@@ -46,11 +46,14 @@ def for_any_share(z: Array, g: Array) -> Tuning:
     Where controls are rare every g is near 1 and every weight large, so the bound and the step shrink with their
     share. ψ is divided by the sum of the bounded scores, which is the number treated if none is bounded.
     """
-    rarity = min(1.0, float(1 - z.mean()) / RARE)
-    highest = 1 - rarity * default_bound(len(z))
+    usual, rarity = as_in_r(z, g), min(1.0, float(1 - z.mean()) / RARE)
+    if rarity == 1 and usual.lowest <= g.min() <= g.max() <= usual.highest:
+        return usual
+    highest = 1 - rarity * usual.lowest
     return Tuning(NO_BOUND, highest, rarity * STEP, float(g.clip(NO_BOUND, highest).sum()), rarity < 1)
 
 
+@memoized
 def unit_scaled(outcome: Outcome) -> tuple[Array, float]:
     """The outcome scaled to [0, 1], and its range."""
     span = float(np.ptp(outcome.y))
