@@ -4,10 +4,10 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import commands, coverage, estimate, options, replicate, studies
+from benchmarks import commands, costs, coverage, estimate, options, replicate, studies
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parts = ["replicate", "scaling", "studies", "estimate", "coverage", "options"]
+parts = ["replicate", "scaling", "studies", "costs", "estimate", "coverage", "options"]
 parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
@@ -23,6 +23,7 @@ with threadpool_limits(limits=1):
         "scaling": commands.scaling,
         "estimate": lambda: estimate.main(arguments.rhc),
         "studies": studies.main,
+        "costs": costs.main,
         "coverage": coverage.main,
         "options": options.main,
     }[arguments.part]()

@@ -24,10 +24,20 @@ def cohort(rows: int) -> pd.DataFrame:
     return pd.DataFrame(x, columns=COVARIATES).assign(z=z.astype(int), y=y)
 
 
-def with_simstudy(data: pd.DataFrame) -> list[float]:
+def with_simstudy(data: pd.DataFrame, method: str = "sandwich") -> list[float]:
     import simstudy
 
-    return simstudy.estimate(data, "z", "y", COVARIATES, estimand="ATT").tidy().loc[0, ["estimate", "se"]].tolist()
+    result = simstudy.estimate(data, "z", "y", COVARIATES, estimand="ATT", methods=method)
+    return result.tidy().loc[0, ["estimate", "se"]].tolist()
+
+
+def sampled(data: pd.DataFrame, method: str) -> list[float]:
+    """The ATT and ATC with survey weights, and clusters of five rows."""
+    import simstudy
+
+    data["cluster"], data["w"] = np.arange(len(data)) // 5, np.random.default_rng(1).uniform(1, 3, len(data))
+    result = simstudy.estimate(data, "z", "y", COVARIATES, cluster="cluster", survey_weights="w", methods=method)
+    return result.tidy().loc[0, ["estimate", "se"]].tolist()
 
 
 def with_delicatessen(data: pd.DataFrame) -> list[float]:
@@ -72,9 +82,9 @@ def main(rhc: str | None = None) -> None:
 
 
 if __name__ == "__main__":
-    analyse = {"simstudy": with_simstudy, "delicatessen": with_delicatessen}[sys.argv[1]]
-    analyse(cohort(SMALL_ROWS))  # so that neither side is timed on its imports
+    analyse = {"simstudy": with_simstudy, "sampled": sampled, "delicatessen": with_delicatessen}[sys.argv[1]]
+    analyse(cohort(SMALL_ROWS), *sys.argv[2:])  # so that neither side is timed on its imports
     data = cohort(ROWS)
     started = time.perf_counter()
-    answer = analyse(data)
+    answer = analyse(data, *sys.argv[2:])
     print(json.dumps([time.perf_counter() - started, answer]))

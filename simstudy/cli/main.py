@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(arguments: list[str]) -> None:
     command, *rest = arguments or ["--help"]
     if command in HELP_FLAGS or command == "help":
-        print(_help(rest[0]) if rest and rest[0] in COMMANDS else _overview())
+        print(command_help(rest[0]) if rest and rest[0] in COMMANDS else _overview())
     elif command == "--version":
         print("simstudy", __version__)
     elif "=" in command:
@@ -48,7 +48,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
     elif HELP_FLAGS.intersection(rest):
-        print(_help(command))
+        print(command_help(command))
     else:
         keys = parse_keys(rest)
         importlib.import_module(f"simstudy.cli.{command}").main(keys)
@@ -72,12 +72,12 @@ def parse_keys(arguments: Sequence[str]) -> dict[str, str]:
     return keys
 
 
-def _help(command: str) -> str:
+def command_help(command: str) -> str:
     # Read, not imported: importing a command takes a second.
     return ast.get_docstring(ast.parse(Path(__file__).with_name(f"{command}.py").read_bytes())) or ""
 
 
 def _overview() -> str:
-    lines = [f"  {command:<10} {_help(command).splitlines()[0]}" for command in COMMANDS]
+    lines = [f"  {command:<10} {command_help(command).splitlines()[0]}" for command in COMMANDS]
     example = "For example: simstudy run model=2 effect=het\n`simstudy COMMAND --help` lists a command's keys."
     return "\n".join(["usage: simstudy COMMAND key=value ...", "", *lines, "", example])

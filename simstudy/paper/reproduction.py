@@ -12,7 +12,7 @@ from simstudy.study.store.results import Results
 
 INTRODUCTION = (
     'A reproduction by simstudy of Matsouaka, Liu and Zhou, "Variance estimation for the average treatment '
-    'effects on the treated and on the controls".'
+    'effects on the treated and on the controls", arXiv:2209.10742.'
 )
 
 

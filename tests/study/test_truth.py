@@ -1,4 +1,7 @@
+import numpy as np
 import pytest
+
+import simstudy
 
 EXACT = {  # P(Z=1), ATT, ATC, by an independent quadrature
     "1": (0.203158, 20.927671, 16.280989),
@@ -23,3 +26,30 @@ def test_a_constant_effect_is_four(cli):
     rows = cli("truth", effect="const,const_text", route="exact", format="csv").csv()
     assert rows[["ATT", "ATC", "ATE"]].to_numpy() == pytest.approx(4)
     assert len(rows) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, {"scale": "ratio", "trim": 0.1}], ids=["plain", "trimmed ratio"])
+def test_the_tilted_estimands_agree_by_both_routes(cli, keys):
+    exact, drawn = cli("truth", model=4, estimand="ATO,ATM,ATEN", format="csv", **keys).csv().to_dict("records")
+    scale = np.log if keys else float
+    for name in ("ATT", "ATO", "ATM", "ATEN"):
+        assert 0 < abs(scale(drawn[name]) - scale(exact[name])) < 4 * drawn[f"{name}_mcse"] < 0.01 * exact[name]
+
+
+def test_the_grid_equals_gauss_hermite_where_both_apply(cli):
+    on_grid = cli("truth", model=4, estimand="ATM", route="exact", format="csv").csv().iloc[0]
+    assert on_grid[QUANTITIES].tolist() == pytest.approx([*EXACT["4"], 17.225], abs=1e-6)
+
+
+def test_an_own_process_gives_its_true_scores_for_a_tilted_truth():
+    def process(n, rng, tell):
+        e = rng.random(n)
+        return {"x": e, "Z": rng.random(n) < e, "Y0": 0 * e, "Y1": e**2} | ({"true_ps": e} if tell else {})
+
+    keys = {"process": process, "working": {"propensity": "x", "outcome": "x"}, "methods": "sandwich", "M": 2}
+    simstudy.run(**keys, parameters={"tell": True}, estimand=["ATO", "ATM"])
+    truths = simstudy.load().drop_duplicates("estimand")
+    assert (abs(truths["truth"] - [3 / 10, 7 / 24]) < 4 * truths["truth_mcse"]).all()  # E[h·e²]/E[h] for a uniform e
+    with pytest.raises(simstudy.InputError, match="as the column true_ps"):
+        simstudy.run(**keys, parameters={"tell": False}, estimand="ATO")

@@ -33,6 +33,8 @@ class NoIdentity(Exception):
 
 def is_library(name: str | None, own_packages: Iterable[str] = ()) -> bool:
     top = (name or "builtins").partition(".")[0]
+    if top == "__main__":  # whatever program started Python
+        return False
     if sources.is_simstudy(top):
         return True
     file = getattr(sys.modules.get(name or ""), "__file__", None)

@@ -8,7 +8,7 @@ from typing import Any
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.code import loading, objects
-from simstudy.study.code.components import Components, engine_code
+from simstudy.study.code.components import PASSED, Components, engine_code
 from simstudy.study.code.inputs import checksums
 from simstudy.study.code.parcel import Unsendable
 from simstudy.study.compute import own_method
@@ -62,7 +62,7 @@ class CaseBuilder:
         parameters = {name: value for name, value in config["process"].items() if not name.startswith("_")}
         settings, codes = self._components.collection.labelled(settings | {"process": parameters})
         process = self._components.process(config["process"]["_target_"], settings["process"])
-        settings["process"] = {"_target_": process.target, **process.options}
+        settings["process"] = {"_target_": PASSED if process.live else process.target, **process.options}
 
         engine = engine_code(self._domain_name)
         key = digest(settings, process.code, engine, codes, sorted(self._inputs.values()))

@@ -50,8 +50,8 @@ class Series:
 
 
 def series_identity(labels: Mapping[str, str], method: str, component: Component) -> list[Any]:
-    """All that tells it from the others of its case, but the state of its code."""
-    return [*labels.values(), method, component.target, component.options]
+    """All that tells it from the others of its case, but the state of its code. An object has only its name."""
+    return [*labels.values(), method, method if component.live else component.target, component.options]
 
 
 @dataclass(frozen=True, eq=False)

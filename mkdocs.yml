@@ -1,0 +1,49 @@
+site_name: simstudy
+strict: true
+use_directory_urls: false  # so that the site opens from a folder
+theme:
+  name: material
+  font: false  # no request leaves the site
+  features: [content.code.copy, navigation.sections]
+hooks: [scripts/manual.py]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            show_signature: false
+            members_order: source
+            docstring_section_style: list
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Simulations:
+      - running-studies.md
+      - your-own-study.md
+      - study-files.md
+      - causal-studies.md
+      - summaries.md
+      - stored-results.md
+      - cluster.md
+  - Your own data:
+      - estimate.md
+      - options.md
+      - data-files.md
+  - Statistics:
+      - methods.md
+      - choosing-a-method.md
+      - reproduction.md
+  - Look-up:
+      - reference.md
+      - glossary.md
+      - performance.md
+      - development.md

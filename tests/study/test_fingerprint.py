@@ -1,0 +1,51 @@
+"""Only code that computes rows is part of their identity, and it is the same under every Python."""
+
+import hashlib
+
+import pytest
+
+from simstudy.study.code.components import ENGINE, module_of
+from simstudy.study.code.sources import source_files
+from simstudy.study.code.syntax import read_syntax
+from simstudy.study.spec import conf
+
+SOURCE = '''
+"""A docstring."""
+import os.path as p
+
+class A:
+    x: int = 1
+
+    def f(self, a, /, *b, c=None, **d) -> str:
+        for (i, j) in zip(a, b):
+            del (a[i], j)
+        return f"{a['k']!r:>{c}} {'é'}" 'ü' + (lambda: -1 ** 2)()
+'''.encode()
+
+
+def counted():
+    causal = (module_of(conf.location("causal", role)) for role in ("sampler", "adapter"))
+    modules = [*ENGINE, *causal, *map(module_of, conf.read("ids"))]
+    return {name for module in modules for name in source_files(module)}
+
+
+def test_reports_commands_scheduling_and_storage_do_not_count():
+    packages = {".".join(name.split(".")[1:3]) for name in counted()}
+    assert {name for name in packages if name.startswith("study.")} == {"study.compute"}
+    assert not {name.partition(".")[0] for name in packages} & {"report", "cli", "api", "analysis", "io"}
+    assert {name for name in packages if name.startswith("paper.")} == {"paper.methods"}
+    assert "simstudy.fitting.compiled.exp" in counted()
+
+
+def test_an_own_methods_rows_do_not_depend_on_the_fits():
+    modules = [*ENGINE, module_of(conf.location("causal", "sampler")), module_of("simstudy.dgp.li_li.LiLi")]
+    assert not [name for module in modules for name in source_files(module) if name.startswith("simstudy.fitting")]
+
+
+def test_the_standard_form_is_that_of_python_3_11_and_3_13():
+    assert hashlib.sha256(read_syntax(SOURCE, False).text.encode()).hexdigest()[:16] == "faff5f0ff9760962"
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"-1", b"-1.0"), (b"None", b"False"), (b"!r", b""), (b"a, /,", b"a,")])
+def test_any_change_of_meaning_counts(old, new):
+    assert read_syntax(SOURCE.replace(old, new), False).text != read_syntax(SOURCE, False).text

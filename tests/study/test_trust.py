@@ -1,0 +1,116 @@
+"""A results folder from somebody else runs nothing, and a broken one gives a message."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import simstudy
+from simstudy.base.formula_safety import is_arithmetic
+from tests.support import SMALL
+
+KEYS = SMALL | {"methods": "sandwich", "correct": "both", "estimand": "ATT", "M": 2}
+MARKING = "from pathlib import Path\nPath('ran').touch()\ndef f(data, rng): return 1, 1\n"
+
+
+def edit(out, change):
+    (path,) = Path(out).rglob("request-*.json")
+    record = json.loads(path.read_text())
+    change(record)
+    path.write_text(json.dumps(record))
+
+
+def method(**fields):
+    return lambda record: record["case"]["series"][0]["component"].update(fields)
+
+
+def formula(text):
+    return lambda record: record["case"]["settings"]["working"]["outcome"].update(right=text)
+
+
+@pytest.mark.parametrize("kind", ["library", "formula", "file in the folder", "file beside it"])
+def test_replay_runs_what_a_foreign_folder_names_only_on_trust(cli, kind):
+    simstudy.run(**KEYS, out="theirs/results")
+    folder = Path("theirs/results" if kind == "file in the folder" else "theirs").resolve()
+    (folder / "extra.py").write_text(MARKING)
+    changes = {"library": method(target="operator.is_"), "formula": formula("I(X1 + 0 * len(str(open('ran', 'w'))))")}
+    edit("theirs/results", changes.get(kind, method(target="extra.f", folder=str(folder))))
+    for name in ("summarize", "compare", "replay"):
+        output = cli(name, *["replicate=0"] * (name == "replay"), out="theirs/results")
+    assert (output.code, "add trust=true" in output.stderr, Path("ran").exists()) == (2, True, False)
+    if kind.startswith("file"):
+        assert cli("replay", replicate=0, out="theirs/results", trust=True).code == 0
+        assert Path("ran").exists()
+
+
+def test_ones_own_study_replays_from_anywhere_but_a_copy_with_its_code_does_not(cli, monkeypatch):
+    Path("mine").mkdir()
+    Path("mine/own.py").write_text("def f(data, rng): return data['Y'].mean(), 1")
+    Path("mine/study.yaml").write_text("method: {f: own.f}\nworking: {outcome: {right: 'X1 + I(X2.round())'}}")
+    simstudy.run(**KEYS | {"methods": "f,sandwich"}, study="mine", out="mine/results")
+    shutil.copytree("mine", "copy")
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert "2 of 2 rows equal" in cli("replay", replicate=1, out="../mine/results").text
+    assert "trust=true" in cli("replay", replicate=1, out="../copy/results").stderr
+
+
+def test_an_unsigned_folder_may_use_code_of_the_working_folder(cli):
+    Path("own.py").write_text("from os import getcwd\ndef f(data, rng): return 1, 1")
+    simstudy.run(**KEYS | {"methods": "own.f"})
+    edit("results", lambda record: record.update(signature=""))
+    assert "1 of 1 rows equal" in cli("replay", replicate=1).text
+    edit("results", method(target="own.getcwd"))
+    assert "trust=true" in cli("replay", replicate=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "harmless"),
+    [
+        *((text, True) for text in ("a + a:b", "bs(a, df=4) * C(g, contr.sum)", "np.log(`a b` + 1) + I(a**2 > 3)")),
+        *((text, False) for text in ("np.load('f')", "a.tofile('f')", "I(a.real)", "{[x for x in a]}", "open('f')")),
+    ],
+)
+def test_only_arithmetic_counts_as_harmless(text, harmless):
+    assert is_arithmetic(text) == harmless
+
+
+def test_a_stored_command_is_never_printed(cli):
+    simstudy.run(**KEYS, out="o")
+    edit("o", lambda record: record.update(command="echo ADVICE"))
+    next(Path("o").rglob("*.parquet")).unlink()
+    damaged = cli("summarize", out="o")
+    next(Path("o").rglob("0*.json")).unlink()
+    empty = cli("summarize", out="o")
+    assert ("is missing" in damaged.text, "no rows yet" in empty.text) == (True, True)
+    assert "ADVICE" not in damaged.text + empty.text
+
+
+def test_a_syntax_error_in_a_studys_file_does_not_stop_summarize(cli):
+    Path("own.py").write_text("def f(data, rng): return 1, 1")
+    simstudy.run(**KEYS | {"methods": "own.f"})
+    Path("own.py").write_text("def f(:")
+    output = cli("summarize")
+    assert (output.code, "own.f" in output.stdout, "outdated" in output.stderr) == (0, True, True)
+
+
+@pytest.mark.parametrize("damage", ["a folder", "not parquet", "no fields in the receipt", "no fields in the request"])
+def test_an_unreadable_file_gets_a_message(cli, damage):
+    simstudy.run(**KEYS, out="o")
+    shard, request = next(Path("o").rglob("*.parquet")), next(Path("o").rglob("request-*"))
+    receipt = shard.with_suffix(".json")
+    if damage == "a folder":
+        shard.unlink()
+        shard.mkdir()
+    elif damage == "not parquet":
+        shard.write_bytes(b"text")
+        receipt.write_text(
+            json.dumps(json.loads(receipt.read_text()) | {"sha256": hashlib.sha256(b"text").hexdigest()})
+        )
+    else:
+        (receipt if "receipt" in damage else request).write_text('{"format": 2}')
+    output = cli("summarize", out="o")
+    assert output.code == 2
+    assert (request if "request" in damage else shard).stem in output.stderr
