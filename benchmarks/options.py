@@ -14,6 +14,7 @@ from simstudy.report.terminal import print_tables
 BOTH = ["sandwich", "sandwich_adjusted"]
 OWN = {"working": processes.WORKING, "estimand": "ATE", "methods": BOTH}
 CLUSTERS = [{"clusters": G, "by_cluster": by, "N": 20 * G} for by in (True, False) for G in (10, 20, 50)]
+CLUSTERS.append({"clusters": 50, "by_cluster": True, "equal": True, "N": 1000})
 LEARNED = {"study": "examples/kang_schafer", "correct": "neither", "estimator": "dr", "estimand": "ATE", "N": 1000}
 STUDIES: dict[str, dict[str, Any]] = {
     "overlap": {"model": 4, "effect": ["const", "het"], "correct": "both", "estimand": "ATO", "methods": BOTH},
@@ -23,7 +24,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     "two wrong regressions": LEARNED | {"M": 200},
     "learners": LEARNED | {"M": 200, "ps_learner": "boosting", "outcome_learner": "boosting"},
 }
-SETTINGS = r"^(process\.(clusters|by_cluster)|survey_weights|method)$"
+SETTINGS = r"^(process\.(clusters|by_cluster|equal)|survey_weights|method)$"
 MEASURES = ["signed_bias", "rmse", "cp_all", "median_width", "n_failed"]
 
 

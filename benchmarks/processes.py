@@ -7,10 +7,11 @@ WORKING = {"propensity": "x1 + x2", "outcome": "x1 + x2"}
 Data = dict[str, np.ndarray]
 
 
-def clustered(n: int, rng: np.random.Generator, clusters: int, by_cluster: bool) -> Data:
-    """Sizes are gamma with shape 2. A fifth of the noise is the cluster's, and its effect varies about 1."""
+def clustered(n: int, rng: np.random.Generator, clusters: int, by_cluster: bool, equal: bool = False) -> Data:
+    """Unequal sizes are gamma with shape 2. A fifth of the noise is the cluster's, and its effect varies about 1."""
     shares = rng.gamma(2, size=clusters)
     cluster = np.repeat(np.arange(clusters), 2 + rng.multinomial(n - 2 * clusters, shares / shares.sum()))
+    cluster = np.arange(n) % clusters if equal else cluster
     x1, x2 = rng.standard_normal(clusters)[cluster], rng.standard_normal(n)
     draw = rng.random(clusters)[cluster] if by_cluster else rng.random(n)
     z = draw < expit(0.4 * x1 if by_cluster else 0.4 * x1 + 0.5 * x2)

@@ -1,10 +1,10 @@
 import io
 from typing import NamedTuple
 
-import pandas as pd
 import pytest
 
 from simstudy.cli.main import main
+from tests.support import read_exactly
 
 
 class Output(NamedTuple):
@@ -19,7 +19,7 @@ class Output(NamedTuple):
 
     def csv(self):
         assert self.code == 0, self.stderr
-        return pd.read_csv(io.StringIO(self.stdout), dtype={"model": str}, float_precision="round_trip")
+        return read_exactly(io.StringIO(self.stdout), dtype={"model": str})
 
 
 @pytest.fixture(autouse=True)

@@ -36,6 +36,12 @@ def public_data(name):
     return path
 
 
+def read_exactly(file, **options):
+    """Before pandas 3.1, the default reader could miss a float's last bit."""
+    is_older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    return pd.read_csv(file, **options | ({"float_precision": "round_trip"} if is_older else {}))
+
+
 def reference_sample(name):
     return pd.read_csv(REFERENCE / f"{name}.csv").eval("X5 = X1**2 \n X6 = X1*X2 \n X7 = X2**2")
 

@@ -20,11 +20,13 @@ def memoized(function: Function) -> Function:
 
     @functools.wraps(function)
     def cached(owner: Any, *arguments: Any) -> Any:
-        memo = owner.__dict__.setdefault("_memo", {})
         key = (function, arguments)
-        if key not in memo:
-            memo[key] = function(owner, *arguments)
-        return memo[key]
+        try:
+            return owner._memo[key]
+        except (AttributeError, KeyError):
+            pass  # computed outside the handler, so that its own errors are not chained to this one
+        value = owner.__dict__.setdefault("_memo", {})[key] = function(owner, *arguments)
+        return value
 
     return cast(Function, cached)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +17,11 @@ class Estimand:
     # Some populations need no scores, because they are the rows of these arms.
     arms: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def is_tilted(self) -> bool:
         return not self.arms
 
-    @property
+    @cached_property
     def only_arm(self) -> int | None:
         """The arm that is the target, if just one is. Its own mean is simply observed."""
         return self.arms[0] if len(self.arms) == 1 else None

@@ -58,9 +58,13 @@ def from_shifts(
 
 def _iqr(values: Array) -> float:
     # Equal to the difference of two np.quantile values, at a tenth of the overhead.
-    last = len(values) - 1
-    lower, upper = np.interp([last / 4, 3 * last / 4], np.arange(last + 1), np.sort(values))
-    return float(upper - lower)
+    ordered, last = np.sort(values), len(values) - 1
+
+    def quantile(position: float) -> float:
+        below, above = ordered[int(position) : int(position) + 2].tolist()
+        return float(below + (position % 1) * (above - below))
+
+    return quantile(3 * last / 4) - quantile(last / 4)
 
 
 @memoized

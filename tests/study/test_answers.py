@@ -3,10 +3,12 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.base.frames import copied_frame
 from simstudy.study.compute.answers import Reading
 
 NAN = np.nan
@@ -113,3 +115,17 @@ def test_under_a_ratio_scale_an_own_method_must_say_that_it_knows():
         simstudy.run(**keys, methods=lambda data, rng: (2, 0.1))
     summary = simstudy.run(**keys, methods=lambda data, rng, scale: (2, 0.1), measures="signed_bias").iloc[0]
     assert summary["signed_bias"] == pytest.approx(np.log(2 / summary["truth"]))
+
+
+@pytest.mark.parametrize("text", [{}, {"site": np.array(["a", "b"])}])
+def test_a_methods_frame_is_an_ordinary_one_and_its_own(text):
+    columns = {
+        "x": np.array([0.5, 1.5]),
+        "Z": np.array([0, 1]),
+        "flag": np.array([True, False]),
+        "Y": np.ones(2),
+    } | text
+    first = copied_frame(columns)
+    first.loc[:, "x"], first["new"], first.columns.name = 0.0, 1, "spoilt"
+    pd.testing.assert_frame_equal(copied_frame(columns), pd.DataFrame(columns))
+    assert columns["x"].tolist() == [0.5, 1.5]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import simstudy
-from tests.support import DATA
+from tests.support import DATA, read_exactly
 
 FORMAT_1 = {
     "model": "5b",
@@ -30,7 +30,7 @@ def old():
 def test_a_stored_run_opens_whole(name):
     rows = simstudy.load(DATA / name)
     text = dict.fromkeys(("model", "message", "warning", "case", "series"), str)
-    expected = pd.read_csv(DATA / name / "rows.csv", dtype=text, float_precision="round_trip")
+    expected = read_exactly(DATA / name / "rows.csv", dtype=text)
     expected = expected.fillna({column: "" for column in ("message", "warning") if column in expected})
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     counted = simstudy.summarize(DATA / name)[["n", "n_failed", "n_excluded"]].to_numpy().sum()

@@ -35,9 +35,10 @@ class BuiltInMethod:
 
     def _answer(self, problem: Problem, context: Context, options: Mapping[str, Any]) -> Answer:
         found = attempt(self._function, problem, context, options)
-        if found.status == "ok" and (cautions := problem.cautions(context.sample)):
-            found = found._replace(message=" ".join([*cautions, found.message]).strip())
-        return Answer(*found, columns={"ess": _ess(context, problem)})
+        cautions, columns = _for_every_method(context, problem)
+        if cautions and found.status == "ok":
+            found = found._replace(message=f"{cautions} {found.message}".strip())
+        return Answer(*found, columns=columns)
 
 
 def _problems(batch: Batch) -> dict[Cell, tuple[Problem, Context]]:
@@ -89,9 +90,13 @@ def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) ->
 
 
 @memoized
-def _ess(context: Context, problem: Problem) -> float:
-    """Of the reweighted arm; where both are, the smaller."""
-    if not (problem.estimator.reweights and context.has_estimate(problem)):
-        return math.nan
-    fits = context.sample.after(problem.trimming)
-    return min(float(problem.arm_weights(fits, arm).ess[0]) for arm in problem.imputed_arms)
+def _for_every_method(context: Context, problem: Problem) -> tuple[str, dict[str, float]]:
+    """The cautions, and the effective size of the reweighted arm; where both are, of the smaller."""
+    if not context.has_estimate(problem):
+        return "", {"ess": math.nan}
+    fits, reweighted = (
+        context.sample.after(problem.trimming),
+        problem.imputed_arms if problem.estimator.reweights else (),
+    )
+    ess = min((float(problem.arm_weights(fits, arm).ess[0]) for arm in reweighted), default=math.nan)
+    return " ".join(problem.cautions(context.sample)), {"ess": ess}

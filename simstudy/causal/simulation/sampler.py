@@ -45,9 +45,9 @@ class TreatmentData:
         return {"n_treated": int(np.count_nonzero(data["Z"])), "ess": np.nan}
 
     def copy_for_method(self, data: Data) -> Any:
-        import pandas as pd  # a worker with only built-in methods does without it
+        from simstudy.base.frames import copied_frame  # a worker with only built-in methods does without pandas
 
-        return pd.DataFrame({name: values.copy() for name, values in observed(data).items()}, copy=False)
+        return copied_frame(observed(data))
 
     def offers(self, settings: Settings, labels: Mapping[str, str]) -> dict[str, Any]:
         estimand, (propensity, outcome) = labels["estimand"], CORRECT[labels["correct"]]

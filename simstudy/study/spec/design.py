@@ -63,7 +63,7 @@ def _listed(scenarios: Any) -> list[Config]:
     if isinstance(scenarios, str):
         scenarios = _read_csv(scenarios)
     if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
-        rows = scenarios.convert_dtypes(convert_string=False).to_dict("records")
+        rows = scenarios.convert_dtypes().to_dict("records")
         scenarios = [{name: value for name, value in row.items() if not _is_empty(value)} for row in rows]
     if not (isinstance(scenarios, list | tuple) and scenarios and all(isinstance(r, Mapping) for r in scenarios)):
         raise InputError('scenarios must be a DataFrame or a list of dicts, such as [{"N": 100, "shape": 1.5}].')
