@@ -19,7 +19,7 @@ simstudy.variance.bootstrap_t.bootstrap_t:
   refuses: *learners
 simstudy.variance.jackknife.jackknife:
   code: simstudy.inference.jackknife.jackknife
-  refuses: *learners
+  refuses: [ps_learner, outcome_learner, trim]  # it magnifies every row that crosses the cut
 simstudy.variance.influence_curve.tmle:
   code: simstudy.causal.tmle.method.tmle
   estimator: tmle

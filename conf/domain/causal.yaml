@@ -10,6 +10,7 @@ _layers_: [method/formulas, method/published]
 _lists_: [correct, estimand, estimator]
 # These are part of a result's identity only where they differ from the default, so older results keep theirs.
 _optional_: [scale, trim, cluster, survey_weights, ps_column, ps_learner, outcome_learner, folds]
+_change_the_truth_: [scale, trim]
 # The default method of `estimate`.
 _estimate_: sandwich
 

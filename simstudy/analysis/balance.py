@@ -55,13 +55,15 @@ def _terms(analysis: Analysis) -> Iterator[tuple[str, Array]]:
 
 def _levels(variable: str, column: pd.Series, names: list[str]) -> tuple[str, dict[str, Array]]:
     """Its first term, and an indicator for each level, named as that term is."""
-    pattern = re.compile(rf"((?:C\(`?)?{re.escape(variable)}(?:`?[,)][^\[]*)?)\[(T\.)?([^\]]*)\]")
+    pattern = re.compile(rf"((?:C\(`?)?{re.escape(variable)}(?:`?(?:,[^:]*)?\))?)\[(T\.)?([^\]]*)\]")
     matches = [match for name in names if (match := pattern.fullmatch(name))]
     known = {match[3]: match[0] for match in matches}
     stem = matches[0][1] if matches else variable
     codes = column.cat.codes.to_numpy()
     indicators = {
-        known.get(str(level), f"{stem}[{level}]"): (codes == code).astype(float)
+        known.get(str(level)) or known.get(str(level).removesuffix(".0"), f"{stem}[{level}]"): (codes == code).astype(
+            float
+        )
         for code, level in enumerate(column.cat.categories)
     }
     return matches[0][0] if matches else "", indicators

@@ -50,7 +50,8 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
     }
     for_options = _option_columns(table, settings, treatment, outcome)
 
-    notes: list[str] = []
+    unused = sorted(declared - {*columns, treatment})
+    notes = [f"factors names '{name}', which no model has. To adjust for it, make it a covariate." for name in unused]
     labels = table.column(treatment, as_factor=True)
     levels = treatment_levels(treatment, labels, settings.treated, table.value_labels(treatment))
     y = numeric_outcome(table, outcome, notes)

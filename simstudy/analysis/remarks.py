@@ -51,6 +51,8 @@ def notes(analysis: Analysis, answers: Answers) -> Iterator[str]:
             f"whose scores are not between {options.trim:g} and {1 - options.trim:g}. The population has changed: the "
             "estimates are for people like those left."
         )
+        if options.ps_column is None:
+            yield cautions.TRIMMING_IS_TAKEN_AS_GIVEN
     if options.ps_column is not None:
         yield f"The scores in '{options.ps_column}' are taken to be known: the SEs allow for no error in them."
     if learners := [key for key in options.in_use if key.endswith("_learner")]:
@@ -107,6 +109,6 @@ def _on_outcome_models(analysis: Analysis) -> Iterator[str]:
     separated = {arm for arm, model in fitted if isinstance(model, GlmFit) and not model.fit.converged[0]}
     for arm in sorted(separated - set(cautions.constant_arms(analysis.fits, analysis.sample.outcome))):
         yield (
-            f"Some or all {ARMS[arm]} rows get a fitted mean of exactly 0 or 1, because events or non-events are too "
-            "rare among them. The SE may be too small. Use fewer terms in the outcome model."
+            f"Some or all {ARMS[arm]} rows get a fitted mean at its very limit, because events (or non-events) are "
+            "too rare among them. The SE may be too small. Use fewer terms in the outcome model."
         )

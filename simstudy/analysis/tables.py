@@ -17,7 +17,7 @@ CONTRASTS = {  # for any outcome, and for a binary one
 }
 DENOMINATOR = (
     "Treated minus control mean. The denominator, before and after weighting, is the root of the mean of the "
-    "two arms' unweighted variances."
+    "two arms' unweighted variances. Any survey weights and trimming apply throughout."
 )
 
 
@@ -55,10 +55,13 @@ def estimates(analysis: Analysis, answers: Answers, opinions: Sequence[Opinion],
         }
     )
     if "df" in rows:
-        counts = [f"{row.estimand} {row.df:.4g}" for row in rows[rows["df"] > 0].itertuples()]
-        one = f"{rows['df'].max():.4g}" if rows["df"].nunique() == 1 else ", ".join(counts)
-        notes = [f"Degrees of freedom of the t intervals: {one}.", *notes]
-    cohort, is_binary = analysis.cohort, analysis.sample.outcome.family == "logistic"
+        by_method = rows[rows["df"] > 0].groupby("method", sort=False)["df"]
+        lists = [
+            f"{name} {', '.join(f'{df:.4g}' for df in (dfs[:1] if dfs.nunique() == 1 else dfs))}"
+            for name, dfs in by_method
+        ]
+        notes = [f"Degrees of freedom, in the rows' order: {'; '.join(lists)}.", *notes]
+    cohort, is_binary = analysis.cohort, bool(((analysis.cohort.y == 0) | (analysis.cohort.y == 1)).all())
     title = f"Effect of {cohort.treatment} on {cohort.outcome}{CONTRASTS[scale][is_binary]}"
     return Table.of(title, shown, tidy(answers, scale), 3, notes)
 

@@ -100,5 +100,12 @@ def overlap_warnings(analysis: Analysis) -> Iterator[str]:
                 yield (
                     f"Poor overlap for the {row['weights']}: the {row['n']} {row['arm']} rows have an effective sample "
                     f"size (ESS) of {row['ess']:.1f}, and the largest weight is {row['largest_weight_1']:.1%} of their "
-                    f"total.{beyond}{unclipped} For the effect where the arms overlap, use estimand=ATO or trim=0.1."
+                    f"total.{beyond}{unclipped} {_remedy(analysis)}"
                 )
+
+
+def _remedy(analysis: Analysis) -> str:
+    trim = "a larger trim=" if analysis.options.trim else "trim=0.1"
+    ways = trim if analysis.options.ps_learner is not None else f"estimand=ATO or {trim}"
+    other_method = ", with a method other than TMLE" if analysis.settings.pooling_methods else ""
+    return f"For the effect where the arms overlap, use {ways}{other_method}."

@@ -1,9 +1,13 @@
-"""What to warn of in any sample, whatever the estimator: few events, and few clusters."""
+"""What to warn of in any sample, whatever the estimator: few events, and few independent units."""
 
 from simstudy.base.arrays import memoized
 from simstudy.causal.arms import ARMS, Outcome
 from simstudy.causal.fits import Fits
 
+TRIMMING_IS_TAKEN_AS_GIVEN = (
+    "An SE that refits nothing takes the trimmed sample as given, and is too small if the effect varies with the "
+    "score. A bootstrap that refits also repeats the trimming."
+)
 FEW_EVENTS = 10
 FEW_CLUSTERS, FEW_CLUSTERS_IN_AN_ARM = 30, 10
 
@@ -45,13 +49,19 @@ def units_by_arm(fits: Fits) -> list[int]:
 
 
 @memoized
-def on_clusters(fits: Fits) -> list[str]:
-    if fits.sampling.cluster is None:
+def on_sampling(fits: Fits) -> list[str]:
+    sampling = fits.sampling
+    if sampling.cluster is None and sampling.weights is None:
         return []
-    total, by_arm = fits.sampling.count_units(fits.used[0]), units_by_arm(fits)
-    if total >= FEW_CLUSTERS and min(by_arm) >= FEW_CLUSTERS_IN_AN_ARM:
-        return []
-    return [
-        f"There are few clusters: {total} in all, {by_arm[1]} with treated rows and {by_arm[0]} with controls. "
-        "Intervals without a correction for that tend to be too short."
-    ]
+    too_short = "Intervals without a correction for that tend to be too short."
+    total, by_arm = sampling.count_units(fits.used[0]), units_by_arm(fits)
+    if sampling.cluster is not None and (total < FEW_CLUSTERS or min(by_arm) < FEW_CLUSTERS_IN_AN_ARM):
+        counts = f"{total} in all, {by_arm[1]} with treated rows and {by_arm[0]} with controls"
+        return [f"There are few clusters: {counts}. {too_short}"]
+    for arm in (1, 0):
+        (sizes,) = sampling.totals(1.0 * (fits.used & (fits.arms.z == arm)))
+        if (effective := sizes.sum() ** 2 / (sizes @ sizes)) < min(FEW_CLUSTERS_IN_AN_ARM, by_arm[arm] / 2):
+            units = "survey weights" if sampling.cluster is None else "clusters"
+            counts = f"its {by_arm[arm]} count as {effective:.1f} equal ones"
+            return [f"A few large {units} carry the {ARMS[arm]} arm: {counts}. {too_short}"]
+    return []

@@ -42,5 +42,5 @@ def _arm_mean(fits: Fits, problem: "Problem", arm: int) -> Array:
         return mean
     # Without events a model's mean only tends to 0, and would pass for a number.
     observed = own_rows.mean_outcome(problem.outcome)
-    observed = np.where(np.abs(observed - 1) < 1e-13, 1.0, observed)  # a mean of ones, but for rounding
-    return np.where(np.isfinite(problem.scale.link(observed)), mean, np.nan)
+    is_one = np.abs(observed - 1) < 1e-13  # a mean of ones, but for rounding
+    return np.where((observed == 0) | (is_one & np.isnan(problem.scale.link(np.ones(1)))), np.nan, mean)

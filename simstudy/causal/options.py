@@ -52,7 +52,7 @@ def checked_options(config: Mapping[str, Any]) -> Options:
         ps_learner=checked_learner("ps_learner", config["ps_learner"]),
         outcome_learner=checked_learner("outcome_learner", config["outcome_learner"]),
         folds=_folds(config["folds"]),
-        **{key: None if config[key] is None else str(config[key]) for key in COLUMN_KEYS},
+        **{key: _column(key, config[key]) for key in COLUMN_KEYS},
     )
     given = options.in_use
     if "ps_column" in given and "ps_learner" in given:
@@ -64,6 +64,14 @@ def checked_options(config: Mapping[str, Any]) -> Options:
     if options.outcome_model == "poisson" and options.scale == "odds_ratio":
         raise InputError("scale=odds_ratio needs risks, which outcome_model=poisson does not give. Use scale=ratio.")
     return options
+
+
+def _column(key: str, name: Any) -> str | None:
+    if not (name is None or isinstance(name, str | int)):
+        raise InputError(
+            f"{key} takes the name of one column, not a {type(name).__name__}. Put the values in the data."
+        )
+    return None if name is None else str(name)
 
 
 def _trim(value: Any) -> float | None:

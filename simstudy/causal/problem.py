@@ -116,7 +116,7 @@ class Problem:
     def cautions(self, sample: Fits) -> list[str]:
         """What to doubt about any method's answer."""
         fits = sample.after(self.trimming)
-        found = [*cautions.on_events(fits, self.outcome), *cautions.on_clusters(fits)]
+        found = [*cautions.on_events(fits, self.outcome), *cautions.on_sampling(fits)]
         if self.uses_scores:
             found += fits.scores(self.scores[self.imputed_arms[0]]).cautions
         return found

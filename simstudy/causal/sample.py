@@ -66,7 +66,9 @@ class Sample:
     ) -> None:
         self.units, self.options, self._columns, self._where = units, options, columns, where
         self.designs = Designs(variables, treatment, units.pool)
-        self.outcome = _outcome(np.asarray(y, dtype=float)[units.arms.order], options)
+        y, used = np.asarray(y, dtype=float)[units.arms.order], units.fits.used[0]
+        y[~used] = y[used.argmax()]  # so that a row without weight cannot decide the kind of model
+        self.outcome = _outcome(y, options)
 
     @cached_property
     def supplied_scores(self) -> Supplied:

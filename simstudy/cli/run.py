@@ -34,7 +34,7 @@ docs/running-studies.md has the rest.
 import contextlib
 import sys
 
-from simstudy.cli.output import summary_printer
+from simstudy.cli.summary_output import summary_printer
 from simstudy.study.execute.runner import run_study
 from simstudy.study.spec.configure import configure
 

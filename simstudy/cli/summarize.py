@@ -23,7 +23,7 @@ Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
 """
 
 from simstudy.api.sources import source_of_command
-from simstudy.cli.output import summary_printer
+from simstudy.cli.summary_output import summary_printer
 
 
 def main(keys: dict[str, str]) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from simstudy.report.naming import differing, value_text, varied_settings
 from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.labels import method_labels
+from simstudy.study.spec import conf
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ def parts_of(summary: Summary) -> list[Part]:
         bool(causal): varied_settings(kind, summary.settings, ["model", "effect"] if causal else ["model"])
         for causal, kind in series.groupby("causal")
     }
+    if True in varied:  # an option that is set belongs in the title, whether or not it varies
+        varied[True] += [
+            name for name in conf.about("causal")["_optional_"] if name in series and name not in varied[True]
+        ]
     groups = defaultdict(list)
     for position, row in enumerate(rows):
         names = ["model", "effect", "case", *varied[True]] if row["causal"] else ["model"]

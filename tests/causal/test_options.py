@@ -211,3 +211,38 @@ def test_supplied_scores_are_labelled_and_checked():
         analysis(certain, ps_column="ps")
     keys = {"ps_column": "ps", "trim": 0.01, "estimand": "ATT,ATEN"}
     pd.testing.assert_frame_equal(numbers(certain, **keys), numbers(certain.drop(3), **keys))
+
+
+def test_reversed_scores_get_a_warning():
+    assert "look reversed" in " ".join(analysis(ps_column="ps", treated=0).warnings)
+    assert "look reversed" not in " ".join(analysis(ps_column="ps").warnings)
+
+
+def test_one_dominant_cluster_or_survey_weight_gets_a_warning():
+    data = SAMPLE.assign(k=np.where(SAMPLE.index < 720, 0, SAMPLE.index), w=SAMPLE["sw"].mask(SAMPLE.index == 0, 1e5))
+    assert "A few large clusters" in " ".join(analysis(data, cluster="k").warnings)
+    assert "A few large survey weights" in " ".join(analysis(data, survey_weights="w", estimand="ATO").warnings)
+    assert "A few large" not in " ".join(analysis(survey_weights="sw", cluster="cluster").warnings)
+
+
+def test_rows_without_weight_decide_nothing():
+    left_out = SAMPLE["cluster"] < 10
+    data = SAMPLE.assign(b=SAMPLE["b"].mask(left_out, 9), sw=SAMPLE["sw"].mask(left_out, 0))
+    keys = {"outcome": "b", "survey_weights": "sw", "cluster": "cluster", "scale": "odds_ratio"}
+    pd.testing.assert_frame_equal(analysis(data, **keys).tidy(), analysis(data[~left_out], **keys).tidy())
+
+
+def test_a_ratio_needs_only_the_adjusted_means_to_be_positive():
+    data = SAMPLE.assign(y=SAMPLE["y"] - 1.7)
+    treated, control = analysis(data, estimand="ATT").means["mean"]
+    assert data.query("z == 0")["y"].mean() < 0 < control
+    assert numbers(data, estimand="ATT", scale="ratio")["estimate"].item() == pytest.approx(treated / control)
+
+
+def test_a_simulation_says_what_its_truth_and_intervals_take_for_granted(cli):
+    keys = {"N": 200, "M": 1, "estimand": "ATT", "methods": "sandwich", "truth": 4, "effect": "const"}
+    assert "one truth= cannot serve a sweep" in cli("run", **keys, trim="0,0.1").stderr
+    output = cli("run", **keys, trim=0.1)
+    assert "trim=0.1" in output.stdout.splitlines()[0]
+    for remark in ("takes the trimmed sample as given", "defined by the true scores", "the one for trim=0.1"):
+        assert remark in output.stderr

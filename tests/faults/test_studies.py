@@ -151,7 +151,8 @@ def test_a_row_of_run_equals_estimate_on_the_replayed_data(outcome, options):
         return data | {"Y": rng.poisson(np.exp(data["x"] / 3 + data["Z"] / 2))}
 
     keys = {"estimator": list(ESTIMATORS), "estimand": ["ATT", "ATC", "ATE"], "tmle_folds": 1} | OPTIONS[options]
-    keys["methods"] = ["sandwich", "sandwich_adjusted", "jackknife"] + ["tmle"] * (options == "plain")
+    others = {"plain": ["jackknife", "tmle"], "sampled": ["jackknife"]}.get(options, [])
+    keys["methods"] = ["sandwich", "sandwich_adjusted", *others]
     simstudy.run(process=process, working={"propensity": "x", "outcome": outcome}, truth=1, N=200, M=1, **keys)
     simstudy.replay(0).data.to_csv("data.csv", index=False)
     keys |= {"tmle_formula": f"Z * ({outcome})"} if options == "plain" else {}

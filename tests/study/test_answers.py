@@ -43,7 +43,10 @@ def test_a_ratio_gets_its_interval_on_the_logarithm():
 @pytest.mark.parametrize(
     ("result", "status"),
     [
-        *((result, "not_finite") for result in (NAN, (1, np.inf), (NAN, 1), {"p_value": NAN}, (1, -np.inf, 2))),
+        *(
+            (result, "not_finite")
+            for result in (NAN, (1, np.inf), (NAN, 1), {"p_value": NAN}, (1, -np.inf, 2), np.ma.masked)
+        ),
         *((result, "bad_result") for result in (None, "1", True, (1,), (1, -1), (1, 3, 2), np.ones(2), {"lower": 1})),
         *(
             (result, "bad_result")
@@ -93,6 +96,16 @@ def test_a_field_that_is_not_understood_is_never_dropped_silently(capsys):
     assert "'std_err' is only a diagnostic. To have it used, name it se" in said
     assert "'draws' was not stored" in said
     assert "returned only thetta" in said
+
+
+def test_a_result_that_may_be_misread_gets_a_warning(capsys):
+    run(
+        {"a": lambda y, rng: (y.mean(), y.std()), "b": lambda y, rng: {"sd": (0.1, 0.3, 9)}},
+        truth={"mean": 0.5, "sd": 0.3},
+    )
+    said = capsys.readouterr().err
+    assert "One result is judged against every target" in said
+    assert "The estimate is outside its interval" in said
 
 
 def test_warnings_are_counted_and_stored_not_shown(capfd):

@@ -1,8 +1,10 @@
 """Studies made of callables: the code passed is the code run, and its identity is what it reads."""
 
+import collections
 import dataclasses
 import functools
 import importlib
+import os
 import sys
 import threading
 from pathlib import Path
@@ -287,3 +289,73 @@ def test_mistakes_are_refused_before_any_work(keys, message):
     with pytest.raises(InputError, match=message):
         run(**keys)
     assert not Path("results").exists()
+
+
+@pytest.fixture
+def package(monkeypatch):
+    """Its top is imported, and its submodule is not."""
+    Path("kit").mkdir()
+    Path("kit/__init__.py").write_text("K = 1")
+    Path("kit/part.py").write_text("import kit\n\ndef f():\n    return kit.K + 10\n")
+    monkeypatch.syspath_prepend(Path.cwd())
+    yield importlib.import_module("kit")
+    del sys.modules["kit"]
+
+
+def test_a_lazy_import_sees_its_file_and_the_callers_settings(package):
+    def method(data, rng):
+        from kit.part import f
+
+        return f()
+
+    assert estimates(method) == {11}
+    package.K = 5
+    assert estimates(method) == {15}
+    Path("kit/part.py").write_text("import kit\n\ndef f():\n    return kit.K + 200\n")
+    assert estimates(method) == {205}
+
+
+def test_identity_covers_names_environment_variables_and_library_versions(monkeypatch):
+    def named(name):
+        def family():
+            pass
+
+        family.__name__ = name
+        return Survey(lambda y, rng: family.__name__).code
+
+    def code():
+        return Survey(lambda y, rng: os.environ[key] + stats.norm.mean()).code
+
+    key = "SIMSTUDY_TEST_SETTING"
+    codes = [named("weibull"), named("exponential"), code()]
+    monkeypatch.setenv(key, "1")
+    codes.append(code())
+    monkeypatch.setattr(sys.modules["scipy"], "__version__", "99")
+    assert len({*codes, code()}) == 5
+
+
+def test_cases_left_over_from_other_code_are_noted(capsys):
+    run(N=[10, 20], methods={"m": lambda y, rng: 1})
+    run(N=30, methods={"m": lambda y, rng: 2})
+    simstudy.load()
+    assert "mix versions of m in normal" in capsys.readouterr().err
+
+
+def test_parameters_arrive_as_they_were_passed():
+    def process(n, rng, value):
+        return f"{value!r}"
+
+    values = [1.0, "${N}", "01", collections.Counter(a=1), {"b": 1, "a": 2}]
+    run(process=process, parameters={"value": values}, methods=lambda text, rng: {"estimate": 1, "seen": text}, M=1)
+    assert simstudy.load()["seen"].tolist() == list(map(repr, values))
+    assert simstudy.load(value="01")["seen"].tolist() == ["'01'"]
+    scenarios = pd.DataFrame({"value": [1.0, 2.0]})
+    run(process=process, scenarios=scenarios, methods=lambda text, rng: {"estimate": 1, "seen": text}, M=1, out="o")
+    assert simstudy.load("o")["seen"].tolist() == ["1.0", "2.0"]
+
+
+def test_a_truth_function_keeps_what_a_partial_has_set():
+    summary = run(
+        parameters={"mean": 3}, truth=functools.partial(lambda mean, sd, **rest: mean * sd + rest["N"], sd=10)
+    )
+    assert summary["truth"].tolist() == [50]

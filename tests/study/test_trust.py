@@ -60,7 +60,7 @@ def test_ones_own_study_replays_from_anywhere_but_a_copy_with_its_code_does_not(
 def test_an_unsigned_folder_may_use_code_of_the_working_folder(cli):
     Path("own.py").write_text("from os import getcwd\ndef f(data, rng): return 1, 1")
     simstudy.run(**KEYS | {"methods": "own.f"})
-    edit("results", lambda record: record.update(signature=""))
+    edit("results", lambda record: record.update(signatures=[]))
     assert "1 of 1 rows equal" in cli("replay", replicate=1).text
     edit("results", method(target="own.getcwd"))
     assert "trust=true" in cli("replay", replicate=1).stderr
@@ -114,3 +114,15 @@ def test_an_unreadable_file_gets_a_message(cli, damage):
     output = cli("summarize", out="o")
     assert output.code == 2
     assert (request if "request" in damage else shard).stem in output.stderr
+
+
+@pytest.mark.parametrize("whose", ["own", "another user's"])
+def test_a_moved_project_replays_from_inside_only_if_it_is_ones_own(cli, monkeypatch, tmp_path, whose):
+    Path("project").mkdir()
+    Path("project/own.py").write_text("def f(data, rng): return 1, 1")
+    monkeypatch.chdir("project")
+    simstudy.run(**KEYS | {"methods": "own.f"})
+    monkeypatch.chdir((tmp_path / "project").rename(tmp_path / "moved"))
+    if whose != "own":
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "other"))
+    assert ("trust=true" in cli("replay", replicate=0).stderr) == (whose != "own")

@@ -149,14 +149,26 @@ class FixedScores:
         tiny = np.finfo(float).eps  # a row without weight must not get 0·∞
         self.probability = scores.clip(tiny, 1 - tiny)[None]
 
-    @property
+    @cached_property
     def cautions(self) -> list[str]:
+        return [*self._on_certainty(), *self._on_direction()]
+
+    def _on_direction(self) -> list[str]:
+        control, treated = (self._scores[self._used & (self._arms.z == arm)] for arm in (0, 1))
+        if control.mean() - treated.mean() <= 4 * np.sqrt(control.var() / len(control) + treated.var() / len(treated)):
+            return []
+        return [
+            f"The scores look reversed: their mean is {treated.mean():.2f} among the treated and {control.mean():.2f} "
+            "among the controls. Each must be the chance of the treated level."
+        ]
+
+    def _on_certainty(self) -> list[str]:
         zeros, ones = (np.count_nonzero(self._used & (self._scores == bound)) for bound in (0, 1))
         if not zeros + ones:
             return []
         return [
             f"The learner gives {zeros} rows a score of exactly 0 and {ones} exactly 1, so to it they have no "
-            "counterpart in the other arm. Use a smoother learner, or trim=."
+            "counterpart in the other arm. Use a smoother learner."
         ]
 
     def counted_odds(self, arm: int, resamples: slice, counts: Array) -> Array:

@@ -16,6 +16,7 @@ from simstudy.causal.matrices import model_matrix
 from simstudy.causal.options import Options, checked_options
 from simstudy.causal.processes.truth import true_effects
 from simstudy.causal.simulation import built_in
+from simstudy.causal.simulation.remarks import remarks
 from simstudy.causal.simulation.sampler import CORRECT, observed
 from simstudy.causal.support import supported_rows
 from simstudy.study.compute.protocol import Sample, Setup
@@ -96,7 +97,7 @@ class Causal:
                 raise InputError(f"With scale={options.scale}, {key} is a ratio, so it must be positive.")
         return Scenarios(cells, list(ESTIMANDS), Truth.known("given", truth) if isinstance(truth, Mapping) else None)
 
-    def check(self, case: Case, setup: Setup, trial: Sample) -> None:
+    def check(self, case: Case, setup: Setup, trial: Sample) -> list[str]:
         data, working = observed(trial.data), case.settings["working"]
         series = [one for one in case.series if conf.is_built_in(one.component.target)]
         pooled = {
@@ -117,6 +118,7 @@ class Causal:
             with np.errstate(all="ignore"):
                 sample = built_in.sample_of(trial.data, setup.settings, functools.partial(stream, 0), {})
                 built_in.problem_of(sample, setup.settings, series[0].labels)
+        return list(remarks(case, setup, trial))
 
     def truth(self, case: Case, setup: Setup, trial: Sample) -> Truth:
         if not trial.truth:

@@ -23,6 +23,7 @@ CORRECT = {
 
 class TreatmentData:
     always_offered: Sequence[str] = ("estimand", "ps_formula", "outcome_formula", "level", "R")
+    targets_are_alike = True
 
     def checked(self, drawn: Any, n: int) -> Data:
         """Y is filled in from Y0 and Y1 if the process leaves it out."""

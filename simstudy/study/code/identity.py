@@ -1,10 +1,13 @@
 """The identity of an object as it is now: its code, what it captures, and the globals that it reads.
 
-A library's functions and classes count by name. Everything of the user's counts by value.
+A library's functions and classes count by name and version. Everything of the user's counts by value.
 """
 
+import contextlib
 import functools
 import hashlib
+import importlib.metadata
+import importlib.util
 import os
 import random
 import sys
@@ -20,15 +23,12 @@ from simstudy.study.code import reads, sources
 
 # They are seeded for every call, so their state is no part of anything.
 GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random.random.__self__}  # type: ignore[attr-defined]
+STANDARD_LIBRARY = Path(os.__file__).parent
 READS_ANYTHING = {"eval", "exec", "globals", "__import__"}
 NOT_CONTENT = {
     *("__builtins__", "__cached__", "__doc__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__", "_abc_impl"),
 }
-
-
-class NoIdentity(Exception):
-    """The message says what could not be identified."""
 
 
 def is_library(name: str | None, own_packages: Iterable[str] = ()) -> bool:
@@ -40,10 +40,27 @@ def is_library(name: str | None, own_packages: Iterable[str] = ()) -> bool:
     file = getattr(sys.modules.get(name or ""), "__file__", None)
     if file is not None and not file.endswith(".py"):  # compiled code has no value to send
         return True
-    if top in sys.stdlib_module_names:
-        return True
     file = file or getattr(sys.modules.get(top), "__file__", None) or next(iter(_package_paths(top)), None)
+    if top in sys.stdlib_module_names:  # unless a file of the user's has taken the name
+        return file is None or Path(file).is_relative_to(STANDARD_LIBRARY) or sources.is_installed(Path(file))
     return file is not None and sources.is_installed(Path(file)) and top not in own_packages
+
+
+@functools.cache
+def _distribution_version(top: str) -> str | None:
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError, ValueError):
+        return importlib.metadata.version(top)
+    return None
+
+
+def version(module: str | None) -> str:
+    """Of the library that a module belongs to. Python's own and simstudy have none that counts."""
+    top = (module or "builtins").partition(".")[0]
+    if top in sys.stdlib_module_names or sources.is_simstudy(top):
+        return ""
+    if top not in sys.modules and importlib.util.find_spec(top) is None:
+        return "absent"
+    return str(getattr(sys.modules.get(top), "__version__", None) or _distribution_version(top))
 
 
 def _package_paths(top: str) -> list[str]:
@@ -66,10 +83,13 @@ class Survey:
         self.reads_anything = self.has_generator = False
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._functions: list[FunctionType] = []
-        self._names: set[str] = set()
+        self._texts: set[str] = set()
+        self._reads_environment = False
         self._own_packages = _own_packages(subject)
         self._visit(subject, "it")
         self._visit_named_globals()
+        if self._reads_environment:
+            self._add(sorted((name, os.environ[name]) for name in self._texts.intersection(os.environ)))
         self.code = self._hash.hexdigest()[:16]
 
     def _add(self, *words: object) -> None:
@@ -84,7 +104,7 @@ class Survey:
         """`name` is the variable through which it was reached."""
         if value is None or value is ... or type(value) in (bool, int, float, complex, str, range):
             if isinstance(value, str):
-                self._names |= reads.names_in_text(value)
+                self._texts.add(value)
             self._add(value)
         elif type(value) in (bytes, bytearray):
             self._add("bytes", hashlib.sha256(value).hexdigest())
@@ -153,14 +173,16 @@ class Survey:
 
     def _visit_module(self, module: ModuleType) -> None:
         self._add("module", module.__name__)
-        if not self._is_library(module.__name__):
+        if self._is_library(module.__name__):
+            self._add(version(module.__name__))
+        else:
             self.whole_modules[module.__name__] = module
             self._visit_namespace("content", content(module))
 
     def _visit_class(self, cls: type) -> None:
         self._add("class", cls.__qualname__)
         if self._is_library(cls.__module__) and _is_importable(cls):
-            self._add(cls.__module__)
+            self._add(cls.__module__, version(cls.__module__))
         else:
             self._visit_all("bases", (type(cls), *cls.__bases__), cls.__name__)
             self._visit_namespace("members", content(cls))
@@ -177,9 +199,10 @@ class Survey:
         # A wrapper bears the name of what it wraps, so its globals tell whose code it is.
         of_library = self._is_library(function.__globals__.get("__name__", "__main__"))
         if self._is_library(function.__module__) and of_library and _is_importable(function):
-            self._add("function", function.__module__, function.__qualname__)
+            self._add("function", function.__module__, function.__qualname__, version(function.__module__))
             return
         code = function.__code__
+        self._add(function.__name__)
         self._visit_code(code, function.__doc__)
         self._visit_all("defaults", (function.__defaults__, function.__kwdefaults__, vars(function)), code.co_name)
         self._visit_namespace("closure", _captured(function))
@@ -189,20 +212,31 @@ class Survey:
         names, variables = reads.global_names(function), function.__globals__
         self._visit_namespace("globals", {name: variables[name] for name in names if name in variables})
         attributes = {name for inner in reads.code_objects(code) for name in inner.co_names}
-        if dynamic := sorted(READS_ANYTHING.intersection(names) - variables.keys() | attributes & {"import_module"}):
+        dynamic = (READS_ANYTHING.intersection(names) - variables.keys()) | (attributes & {"import_module"})
+        if {"sys", "modules"} <= attributes:
+            dynamic.add("sys.modules")
+        if dynamic:
             self.reads_anything = True
-            self.obstacle = self.obstacle or f"{code.co_name} calls {dynamic[0]}(), which may read anything"
-        if {"environ", "getenv"} & attributes:
-            self._add([os.environ.get(text) for text in reads.texts(function) if text.isidentifier()])
+            self.obstacle = self.obstacle or f"{code.co_name} uses {min(dynamic)}, which may read anything"
+        self._reads_environment |= bool({"environ", "getenv"} & attributes)
         for module in reads.imported_modules(function):
-            if module in sys.modules and not self._is_library(module):
-                self._visit(sys.modules[module], module)
-            elif module.partition(".")[0] not in sys.modules and sources.editable_files(module, ""):
-                self._add("file", sources.fingerprint(module))
+            self._visit_import(module)
+
+    def _visit_import(self, module: str) -> None:
+        """One that is not loaded yet will come from its file, but may import others that are."""
+        if module in sys.modules and not self._is_library(module):
+            self._visit(sys.modules[module], module)
+        elif module not in sys.modules and sources.is_editable(module):
+            self._add("file", sources.fingerprint(module))
+            for loaded in sorted(sources.editable_files(module, "").keys() & sys.modules.keys()):
+                self._visit(sys.modules[loaded], loaded)
+        elif "." not in module:
+            self._add(version(module))
 
     def _visit_named_globals(self) -> None:
         for function in self._functions:  # which grows as they are visited
-            named = {name: function.__globals__[name] for name in self._names if name in function.__globals__}
+            names = reads.names_in_code(self._texts)
+            named = {name: function.__globals__[name] for name in names if name in function.__globals__}
             self.named_globals.append((function, named))
             self._visit_namespace("named", named)
 

@@ -10,11 +10,14 @@ from simstudy.base.errors import InputError
 from simstudy.study.spec.plan import digest
 
 
-def checksums(inputs: Any) -> dict[str, str]:
+def checksums(inputs: Any, out: Path) -> dict[str, str]:
     if inputs is None:
         return {}
     is_one_path = isinstance(inputs, str | os.PathLike) and Path(inputs).expanduser().exists()
     paths = [Path(name).expanduser().resolve() for name in ([inputs] if is_one_path else values.names(inputs))]
+    for path in paths:
+        if out.expanduser().resolve().is_relative_to(path):
+            raise InputError(f"inputs names {path}, which holds the results too. Name the data files alone.")
     return {str(path): checksum(path) for path in paths}
 
 

@@ -77,8 +77,10 @@ def _note_changed_settings(callers: dict[str, ModuleType], ours: dict[str, Modul
     for module in callers.keys() & ours.keys():
         theirs = vars(callers[module])
         for name, value in vars(ours[module]).items():
-            is_setting = type(value) in (bool, int, float, str) and not name.startswith("__")
-            if is_setting and type(theirs.get(name)) in (bool, int, float, str) and repr(theirs[name]) != repr(value):
+            is_setting = (
+                name in theirs and not name.startswith("_") and all(map(objects.is_plain, (value, theirs[name])))
+            )
+            if is_setting and repr(theirs[name]) != repr(value):
                 messages.note(
                     f"{module}.{name} is {theirs[name]!r} here but {value!r} in its file, which is what a name runs. "
                     "To run the module as you have it, pass the function itself."

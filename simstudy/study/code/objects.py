@@ -70,7 +70,7 @@ class Collection:
         settings, codes = settings | {"process": dict(settings["process"])}, {}
         for prefix, section in (("process.", settings["process"]), ("", settings)):
             for name, value in section.items():
-                if not _is_plain(value):
+                if not is_plain(value):
                     code = codes[prefix + name] = self.code(value, f"the value of {name}")
                     section[name] = self._label(name, value, code)
         return settings, codes
@@ -87,9 +87,7 @@ class Collection:
         return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveys)
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
     if type(value) is dict:
-        return all(type(key) is str and _is_plain(item) for key, item in value.items())
-    return (
-        all(map(_is_plain, value)) if type(value) is list else value is None or type(value) in (bool, int, float, str)
-    )
+        return all(type(key) is str and is_plain(item) for key, item in value.items())
+    return all(map(is_plain, value)) if type(value) is list else value is None or type(value) in (bool, int, float, str)

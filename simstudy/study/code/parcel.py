@@ -12,8 +12,6 @@ import cloudpickle
 
 from simstudy.study.code.identity import GLOBAL_GENERATORS, Survey, content
 
-PLACE = ("__file__", "__package__", "__path__")
-
 
 class Unsendable(Exception):
     """The message says why."""
@@ -30,7 +28,7 @@ def pack(objects: Mapping[str, Any], surveys: Sequence[Survey]) -> bytes:
     try:
         for module in unregistered:
             cloudpickle.register_pickle_by_value(module)
-        contents = {name: content(module) for name, module in whole.items()}
+        contents = {name: content(module) | _place(module) for name, module in whole.items()}
         _Packer(file, modules | whole).dump((dict(objects), contents, named_globals))
     except MemoryError:
         raise
@@ -40,6 +38,12 @@ def pack(objects: Mapping[str, Any], surveys: Sequence[Survey]) -> bytes:
         for module in unregistered:
             cloudpickle.unregister_pickle_by_value(module)
     return file.getvalue()
+
+
+def _place(module: ModuleType) -> dict[str, Any]:
+    """What lets its copy find its files and submodules."""
+    place: dict[str, Any] = {key: vars(module)[key] for key in ("__file__", "__package__") if key in vars(module)}
+    return place | {"__path__": list(module.__path__)} if "__path__" in vars(module) else place
 
 
 def unpack(parcel: bytes) -> dict[str, Any]:
@@ -66,8 +70,7 @@ class _Packer(cloudpickle.Pickler):
         super().__init__(file)
         self._ids: dict[int, tuple[Any, ...]] = {id(one): ("generator", k) for k, one in GLOBAL_GENERATORS.items()}
         for name, module in modules.items():
-            place = {key: vars(module)[key] for key in PLACE if key in vars(module)}
-            place |= {"__path__": list(place["__path__"])} if "__path__" in place else {}
+            place = _place(module)
             stand_in = self.globals_ref[id(vars(module))] = {"__name__": name}
             self._ids |= {id(module): ("module", name, place), id(stand_in): ("globals", name, place)}
 

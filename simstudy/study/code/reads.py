@@ -3,12 +3,11 @@
 import dis
 import importlib.util
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
-from typing import Any
 
 # Formulas and queries, such as "y ~ np.log(x)" and "x > @cut", look their names up in the caller's globals.
-_IS_CODE = re.compile(r"~|@\w|\w\(")
+_IS_CODE = re.compile(r"~|@\w|\w\(|\w ?\+ ?\w")
 _NAME = re.compile(r"[^\W\d]\w*")
 
 
@@ -30,23 +29,9 @@ def global_names(function: FunctionType) -> list[str]:
     return sorted(names)
 
 
-def texts(function: FunctionType) -> list[str]:
-    """The strings in its code, but for the docstring."""
-    constants = [constant for code in code_objects(function.__code__) for constant in code.co_consts]
-    return [text for text in _strings(constants) if text != function.__doc__]
-
-
-def names_in_text(values: Any) -> set[str]:
-    """The names in those strings among `values` that look like code."""
-    return {name for text in _strings(values) if _IS_CODE.search(text) for name in _NAME.findall(text)}
-
-
-def _strings(value: Any, depth: int = 3) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif depth and isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _strings(item, depth - 1)
+def names_in_code(texts: Iterable[str]) -> set[str]:
+    """The names in those strings that look like code."""
+    return {name for text in texts if _IS_CODE.search(text) for name in _NAME.findall(text)}
 
 
 def imported_modules(function: FunctionType) -> Iterator[str]:

@@ -55,6 +55,11 @@ def editable_files(module: str, folder: str) -> dict[str, Path]:
     return {name: path for name, path in files.items() if not is_simstudy(name) and not is_installed(path)}
 
 
+def is_editable(module: str) -> bool:
+    """Whether importing it would read a file of the user's own."""
+    return not is_simstudy(module) and _locate(module, "", own_package="") is not None
+
+
 def local_file(module: str, folder: str) -> Path | None:
     return _file_under(Path(folder), module) if folder and not is_simstudy(module) else None
 

@@ -13,11 +13,11 @@ from simstudy.study.code.sources import local_file, syntax
 from simstudy.study.spec.plan import Component
 
 
-def signature(out: Path, record: Any, create_key: bool = False) -> str:
-    """Only this user can make it, and it holds for one place. It is empty where the user has no key."""
+def signatures(out: Path, record: Any, create_key: bool = False) -> list[str]:
+    """Of the record, and of the record in its place. Only this user can make them; without a key there are none."""
     key = _key(create_key)
-    message = json.dumps([str(out.resolve()), record], sort_keys=True).encode()
-    return hmac.new(key, message, hashlib.sha256).hexdigest() if key else ""
+    messages = (json.dumps(signed, sort_keys=True).encode() for signed in (record, [str(out.resolve()), record]))
+    return [hmac.new(key, message, hashlib.sha256).hexdigest() for message in messages] if key else []
 
 
 def _key(create: bool) -> bytes | None:

@@ -69,6 +69,10 @@ class Reading(NamedTuple):
             return Answer(finite.get("estimate", math.nan), status="not_finite")
         if self.logarithmic and min(finite.get("estimate", 1), finite.get("lower", 1)) <= 0:
             raise Unusable("A ratio and its interval must be positive. Return the ratio, not its logarithm.")
+        if given.keys() == set(BY_LENGTH[3]) and not given["lower"] <= given["estimate"] <= given["upper"]:
+            warnings.warn(
+                "The estimate is outside its interval. Three values are (estimate, lower, upper).", stacklevel=1
+            )
         if "lower" in given or not ("estimate" in given and "se" in given):
             return Answer(**finite)
         estimate, se, df = finite["estimate"], finite["se"], given.get("df", math.inf)
@@ -101,6 +105,8 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _number(name: str, value: Any) -> float:
+    if isinstance(value, np.ma.MaskedArray) and value.size == 1 and np.ma.is_masked(value):
+        return math.nan
     try:
         return float(value.item() if isinstance(value, np.ndarray) else value)
     except (TypeError, ValueError):

@@ -52,7 +52,8 @@ def call_process(setup: Setup, n: int, rng: np.random.Generator) -> tuple[Any, M
 def _is_truth(value: Any) -> bool:
     if not (isinstance(value, Mapping) and value):
         return False
-    return all(isinstance(name, str) and isinstance(number, numbers.Real) for name, number in value.items())
+    scalars = (number[()] if isinstance(number, np.ndarray) else number for number in value.values())
+    return all(isinstance(name, str) for name in value) and all(isinstance(one, numbers.Real) for one in scalars)
 
 
 def _digest(data: Any) -> int:

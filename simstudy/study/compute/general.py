@@ -11,6 +11,7 @@ from simstudy.study.compute.protocol import Settings, null_value
 
 class AnyData:
     always_offered: Sequence[str] = ()
+    targets_are_alike = False
 
     def checked(self, drawn: Any, n: int) -> Any:
         return drawn

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,10 +23,12 @@ def own_methods(function: Callable[..., Any], cells: Sequence[Cell]) -> Iterator
     return (OwnMethod(function, arguments, group) for arguments, group in alike.values())
 
 
-def accepted(function: Callable[..., Any], offers: Mapping[str, Any], always: Sequence[str]) -> dict[str, Any]:
-    """The offers that it names as parameters, but for those that a partial has already set."""
+def accepted(
+    function: Callable[..., Any], offers: Mapping[str, Any], always: Sequence[str], skipped: int = 2
+) -> dict[str, Any]:
+    """The offers that it names after its first parameters, but for those that a partial has already set."""
     parameters = signature(function).parameters
-    named = {*list(parameters)[2:], *(always if _takes_any(parameters) else ())}
+    named = {*list(parameters)[skipped:], *(always if _takes_any(parameters) else ())}
     already_set = function.keywords if isinstance(function, functools.partial) else {}
     return {name: value for name, value in offers.items() if name in named and name not in already_set}
 
@@ -48,6 +51,7 @@ class OwnMethod:
         self._setup, self._purpose = cells[0].setup, purpose(cells[0].method)
         settings = self._setup.settings
         logarithmic = self._setup.sampler.is_logarithmic(settings)
+        self._is_ambiguous = len(cells) > 1 and not self._setup.sampler.targets_are_alike
         self._readings = [
             (target, Reading(settings["level"], null_value(settings, target, float(logarithmic)), logarithmic))
             for target in (cell.labels["estimand"] for cell in cells)
@@ -59,6 +63,8 @@ class OwnMethod:
         try:
             result = self._function(data, batch.stream(self._purpose), **self._arguments)
             if (parts := by_target(result, self._setup.targets)) is None:
+                if self._is_ambiguous:
+                    warnings.warn("One result is judged against every target. Return a dict by target.", stacklevel=1)
                 return [reading.answer(result) for _, reading in self._readings]
             results, others = parts
             return [

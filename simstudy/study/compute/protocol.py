@@ -45,6 +45,7 @@ class Sampler(Protocol):
     """How one kind of study reads its data, and what it tells a user's own method."""
 
     always_offered: Sequence[str]  # the offers that a method with **kwargs gets
+    targets_are_alike: bool  # so that one result may be judged against them all
 
     def checked(self, drawn: Any, n: int) -> Any: ...
     def columns(self, data: Any) -> Mapping[str, Any]: ...

@@ -64,9 +64,9 @@ def check(study: Study, case: Case) -> Checked:
         warnings.simplefilter("ignore")  # the replicates report theirs
         setup = loading.set_up(case)
         trial = draw_sample(setup, "trial")
-        domain_of(case).check(case, setup, trial)
+        remarks = domain_of(case).check(case, setup, trial)
         truth = truth or dataclasses.replace(domain_of(case).truth(case, setup, trial), code=_truth_code(case))
-        return Checked(truth, _size(trial.data), _remarks(setup, trial, truth))
+        return Checked(truth, _size(trial.data), [*remarks, *_remarks(setup, trial, truth)])
 
 
 def _truth_code(case: Case) -> str:
@@ -88,7 +88,9 @@ def _remarks(setup: Setup, trial: Sample, truth: Truth) -> list[str]:
     if trial.truth and truth.route != "replicate":
         remarks.append("The true values that the process returns with its data are not used, since the truth is given.")
     if truth.route == "unknown":
-        remarks.append("No truth is given, so there is no bias or coverage. Add truth=, as in truth={'slope': 0.5}.")
+        remarks.append(
+            "No truth is given, so there is no bias or coverage. Add truth=, or return (data, {target: truth})."
+        )
     return remarks
 
 

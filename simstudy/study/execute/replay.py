@@ -126,12 +126,15 @@ def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
             return part  # an object of the caller's own, or one that only the caller can pass again
         exists = not part.folder or Path(part.folder).is_dir()
         moved = dataclasses.replace(part, folder=part.folder if exists else str(Path.cwd()), live=False)
-        allowed = trusted or conf.is_built_in(part.target) or (exists and stored.is_own)
-        if not (allowed or trust.is_in_own_project(moved, out)):
+        allowed = trusted or conf.is_built_in(part.target) or (exists and stored.origin == "here")
+        # Without a signature, only a path of this very machine says that the study was made here.
+        made_here = stored.origin == "unknown" and exists and str(Path(part.folder).resolve()) == part.folder
+        may_be_own = made_here or stored.origin in ("here", "moved")
+        if not (allowed or (may_be_own and trust.is_in_own_project(moved, out))):
             raise _untrusted(out, f"the code {part.target!r}")
         return dataclasses.replace(moved, code=code_now(part.target, moved.folder, case.domain, is_method))
 
-    if not (trusted or request.is_own):
+    if not (trusted or request.origin in ("here", "moved")):
         for code in domain_of(case).code_in(case.settings):
             raise _untrusted(out, f"the formula {code!r}")
     series = tuple(

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from simstudy.base import messages, values
@@ -28,7 +29,7 @@ class CaseBuilder:
         self._configs, self._domain_name = configs, configs[0]["domain"]
         self._domain: Domain = conf.part(self._domain_name, "domain")()
         self._components = Components(self._domain_name, folder)
-        self._inputs = checksums(configs[0]["inputs"])
+        self._inputs = checksums(configs[0]["inputs"], Path(str(configs[0]["out"])))
         self._checked_methods: set[str] = set()
         self._methods = [chosen_methods(config) for config in configs]
         self._bare = [self._without_series(config) for config in configs]
@@ -45,6 +46,11 @@ class CaseBuilder:
             messages.note(f"This study runs in this process alone, unguarded against crashes, because {reason}.")
 
     def cases(self) -> list[Case]:
+        for key in conf.about(self._domain_name).get("_change_the_truth_", ()):
+            if self._configs[0].get("truth") is not None and len({case.settings.get(key) for case in self._bare}) > 1:
+                raise InputError(
+                    f"The truth depends on {key}, so one truth= cannot serve a sweep of it. Run each apart."
+                )
         return list(map(self._with_series, self._bare, self._configs, self._methods))
 
     def _without_series(self, config: Config) -> Case:
@@ -65,7 +71,8 @@ class CaseBuilder:
         settings["process"] = {"_target_": PASSED if process.live else process.target, **process.options}
 
         engine = engine_code(self._domain_name)
-        key = digest(settings, process.code, engine, codes, sorted(self._inputs.values()))
+        order = [list(value) for value in process.options.values() if isinstance(value, dict)]  # a process may loop
+        key = digest(settings, process.code, engine, codes, sorted(self._inputs.values()), order)
         return Case(key, self._domain_name, settings, process, engine, (), [], objects=codes, inputs=self._inputs)
 
     def _with_series(self, case: Case, config: Config, methods: list[MethodEntry]) -> Case:

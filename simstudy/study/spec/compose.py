@@ -54,6 +54,8 @@ def _plain(value: Any) -> Any:
         from omegaconf import OmegaConf
 
         return OmegaConf.to_container(value, resolve=True)
+    if type(value) is dict:  # such as parameters={"shape": config.shapes}
+        return {key: _plain(item) if type(item).__name__ == "ListConfig" else item for key, item in value.items()}
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -63,7 +63,8 @@ def _listed(scenarios: Any) -> list[Config]:
     if isinstance(scenarios, str):
         scenarios = _read_csv(scenarios)
     if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
-        rows = scenarios.convert_dtypes().to_dict("records")
+        gappy = scenarios.loc[:, scenarios.isna().any()]  # where pandas has made floats of any whole numbers
+        rows = scenarios.assign(**gappy.convert_dtypes()).to_dict("records")
         scenarios = [{name: value for name, value in row.items() if not _is_empty(value)} for row in rows]
     if not (isinstance(scenarios, list | tuple) and scenarios and all(isinstance(r, Mapping) for r in scenarios)):
         raise InputError('scenarios must be a DataFrame or a list of dicts, such as [{"N": 100, "shape": 1.5}].')
@@ -86,6 +87,8 @@ def _is_empty(value: Any) -> bool:
 def _key(name: Any) -> str:
     if name in ("n", "rng"):
         raise InputError(f"'{name}' cannot be a parameter: the runner passes it. The sample size is N.")
+    if str(name).startswith("_"):
+        raise InputError(f"A parameter's name cannot start with an underscore. Rename '{name}'.")
     return "N" if name == "N" else f"process.{str(name).removeprefix('process.')}"
 
 

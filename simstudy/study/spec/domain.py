@@ -31,8 +31,8 @@ class Domain(Protocol):
     ) -> Scenarios:
         """Which method answers for what."""
 
-    def check(self, case: Case, setup: Setup, trial: Sample) -> None:
-        """Refuse, before any work, what cannot run."""
+    def check(self, case: Case, setup: Setup, trial: Sample) -> list[str]:
+        """Refuse, before any work, what cannot run. Returns notes on what may be misread."""
 
     def truth(self, case: Case, setup: Setup, trial: Sample) -> Truth:
         """The true values, where `scenarios` gave none."""

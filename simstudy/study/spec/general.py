@@ -11,7 +11,7 @@ from simstudy.study.spec.conf import Config
 from simstudy.study.spec.domain import GivenTruth, Scenarios, WithSetup
 from simstudy.study.spec.methods import MethodEntry
 from simstudy.study.spec.plan import Case, Truth
-from simstudy.study.spec.truth import checked_truth
+from simstudy.study.spec.truth import checked_truth, truth_at
 
 UNNAMED_TARGET = "theta"
 
@@ -51,8 +51,14 @@ class General:
             found = Truth.known(route, truth if isinstance(truth, Mapping) else dict.fromkeys(targets, truth))
         return Scenarios(cells, list(dict.fromkeys([*known, *targets])), found)
 
-    def check(self, case: Case, setup: Setup, trial: Sample) -> None:
-        """Any data will do."""
+    def check(self, case: Case, setup: Setup, trial: Sample) -> list[str]:
+        try:
+            setup.sampler.copy_for_method(trial.data)
+        except Exception as error:
+            raise InputError(
+                f"Each method needs its own copy of the data, and these cannot be copied: {error}."
+            ) from error
+        return []
 
     def truth(self, case: Case, setup: Setup, trial: Sample) -> Truth:
         return Truth("unknown")
@@ -66,6 +72,9 @@ class General:
 
 def _from_the_process(setup: Setup) -> tuple[str, GivenTruth]:
     if hasattr(setup.process, "truth"):
-        return "exact", checked_truth("The process's truth()", setup.process.truth())
+        known = setup.process.truth
+        return "exact", truth_at(known, {}, setup.settings["N"]) if callable(known) else checked_truth(
+            "Its truth", known
+        )
     returned = draw_sample(setup, "trial").truth
     return ("replicate", returned) if returned else ("unknown", None)

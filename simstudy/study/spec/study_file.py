@@ -44,4 +44,6 @@ def read_study_file(path: Path) -> StudyFile:
         tree["scenarios"] = str(folder / tree["scenarios"])
     process = tree.pop("process") if "_target_" in tree.get("process", {}) else None
     methods, sweep = tree.pop("method", {}), tree.pop("sweep", {})
+    if isinstance(tree.get("methods"), dict):  # so that the command line can choose among them by name
+        methods, tree["methods"] = methods | tree["methods"], list(tree["methods"])
     return StudyFile(folder, methods, process, tree | values.flatten(sweep))

@@ -35,11 +35,19 @@ def sweep(base: Config, keys: Config, design: Design) -> Iterator[Config]:
         for key, value in zip(axes, point, strict=True):
             _set(config, key, value)
         for key in design.keys:
-            if key in row:
-                _set(config, key, _like(key, row[key], defaults[key]) if defaults.get(key) is not None else row[key])
-            elif defaults.get(key) is None:  # left to the process's own default
+            if values.is_number(row.get(key)):  # other keys may refer to it
+                _set(
+                    config,
+                    key,
+                    _like(key, row[key], defaults[key]) if values.is_number(defaults.get(key)) else row[key],
+                )
+            elif key not in row and defaults.get(key) is None:  # left to the process's own default
                 config["process"].pop(key.removeprefix("process."), None)
-        yield resolved(config) | fixed | {"given": [*keys, *design.keys]}
+        config = resolved(config)
+        for key, value in row.items():
+            if not values.is_number(value):  # exactly as it was passed
+                _set(config, key, value)
+        yield config | fixed | {"given": [*keys, *design.keys]}
 
 
 def _unknown(key: str, defaults: Config, domain: str) -> InputError:

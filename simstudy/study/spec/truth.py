@@ -6,6 +6,7 @@ from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
+from simstudy.study.compute.own_method import accepted
 
 
 def checked_truth(what: str, value: Any) -> float | dict[str, float]:
@@ -20,13 +21,11 @@ def checked_truth(what: str, value: Any) -> float | dict[str, float]:
 def truth_at(function: Callable[..., Any], parameters: Mapping[str, Any], N: int) -> float | dict[str, float]:
     """It gets the parameters that it names, and N. One that names a single other argument gets them as a dict."""
     named = inspect.signature(function).parameters
-    offered = {**parameters, "N": N, "n": N}
-    arguments = {name: value for name, value in offered.items() if name in named}
-    if any(one.kind is one.VAR_KEYWORD for one in named.values()):
-        arguments |= parameters
+    offered = {**parameters, "N": N}
+    arguments = accepted(function, offered | {"n": N}, always=list(offered), skipped=0)
     takes_dict = len(named) == 1 and not arguments and all(one.default is one.empty for one in named.values())
     try:
-        value = function({**parameters, "N": N}) if takes_dict else function(**arguments)
+        value = function(offered) if takes_dict else function(**arguments)
     except Exception as error:
         raise InputError(
             f"The truth function raised {type(error).__name__} ({error}). "

@@ -73,11 +73,15 @@ def _in_order(entries: Iterable[Entry]) -> list[Entry]:
 def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
     for key, value in values.flatten(filters).items():
         name = "method" if key == "methods" else key.replace("parameters.", "process.", 1)
+        if all(name not in entry.settings for entry in entries) and any(
+            f"process.{name}" in e.settings for e in entries
+        ):
+            name = f"process.{name}"
         present = {_text(entry.settings[name]): None for entry in entries if name in entry.settings}
         if not present:
             raise unknown("key", key, ["out", "M", "methods", *_filters(entries[0])])
         is_label = name in (*NAMES, "method", "case", *entries[0].series.labels)
-        parsed = values.names(value) if is_label else values.parse(value)
+        parsed = [value] if _text(value) in present else values.names(value) if is_label else values.parse(value)
         wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
         wanted = [one if one in present else values.choice(f"stored {key}", [one], present) for one in wanted]
         entries = [

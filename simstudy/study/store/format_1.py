@@ -28,4 +28,4 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
         "objects": {},
         "inputs": {},
     }
-    return record | {"case": case, "truth": record["truth"] | {"code": ""}, "timeout": None, "signature": ""}
+    return record | {"case": case, "truth": record["truth"] | {"code": ""}, "timeout": None, "signatures": []}

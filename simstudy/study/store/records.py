@@ -8,7 +8,7 @@ import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
@@ -27,14 +27,16 @@ class Request(NamedTuple):
     truth: Truth
     time: float
     timeout: float | None = None
-    signed: tuple[Any, str] | None = None  # the case as it was written, and its signature
+    signed: tuple[Any, list[str]] = (None, [])  # the case as it was written, and its signatures
 
     @property
-    def is_own(self) -> bool:
-        """Whether this user's own run wrote it, here."""
-        if self.signed is None or not self.signed[1]:
-            return False
-        return trust.signature(self.folder.parents[1], self.signed[0]) == self.signed[1]
+    def origin(self) -> Literal["here", "moved", "foreign", "unknown"]:
+        """Whether this user's own run wrote it, in this place or another."""
+        written, stored = self.signed
+        if not stored:
+            return "unknown"
+        own = trust.signatures(self.folder.parents[1], written)
+        return "here" if own == stored else "moved" if own[:1] == stored[:1] else "foreign"
 
 
 def case_folder(out: Path, case: Case) -> Path:
@@ -73,7 +75,7 @@ def write_request(study: Study, case: Case, truth: Truth, sign: bool) -> None:
         "versions": versions(),
         "truth": {"route": truth.route, "values": truth.values, "mcse": truth.mcse, "code": truth.code},
         "case": written,
-        "signature": trust.signature(study.out, written, create_key=True) if sign else "",
+        "signatures": trust.signatures(study.out, written, create_key=True) if sign else [],
     }
     path = case_folder(study.out, case) / f"request-{digest(sorted(one.key for one in case.series))}.json"
     write_atomically(path, json.dumps(record), flush=not path.exists())
@@ -116,7 +118,7 @@ def _request(folder: Path, record: dict[str, Any]) -> Request:
         inputs=written["inputs"],
     )
     known = Truth(truth["route"], truth["values"], truth["mcse"], truth["code"])
-    return Request(folder, case, known, float(record["time"]), record["timeout"], (written, record["signature"]))
+    return Request(folder, case, known, float(record["time"]), record["timeout"], (written, list(record["signatures"])))
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -58,8 +58,8 @@ def read_folder(out: Path, filters: Mapping[str, Any], superseded: bool = False)
     if left_out := staleness.superseded_note(hidden, current):
         messages.note(left_out)
     chosen = catalogue.select(current, filters)
-    if outdated := staleness.outdated_note(chosen):
-        messages.note(outdated)
+    if stale := staleness.outdated_note(chosen) or staleness.mixed_note(chosen):
+        messages.note(stale)
     return _read(out, chosen, current, replicates)
 
 

@@ -1,10 +1,11 @@
 """Notes on stored rows that are no longer, or not the only ones, of today's code."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from simstudy.base.errors import InputError
+from simstudy.base.errors import InputError, listing
 from simstudy.study.code.components import code_now, engine_code, module_of
 from simstudy.study.code.inputs import checksum
 from simstudy.study.code.sources import source_files
@@ -55,3 +56,15 @@ def superseded_note(hidden: Sequence[Entry], current: Sequence[Entry]) -> str | 
         f"Left out: {len(hidden)} series of rows from earlier code, which a later run superseded.{not_rerun} "
         "superseded=true includes them."
     )
+
+
+def mixed_note(entries: Sequence[Entry]) -> str | None:
+    """A run supersedes only the cases that it has, so the others may be of earlier code."""
+    codes: dict[tuple[str, object], set[str]] = defaultdict(set)
+    for entry in entries:
+        case, method = entry.case, entry.series.component
+        codes[f"the process of {case.settings['model']}", case.process.target].add(case.process.code)
+        codes[f"{entry.series.method} in {case.settings['model']}", method.live or method.target].add(method.code)
+    if not (mixed := [name for (name, _), versions in codes.items() if len(versions) > 1]):
+        return None
+    return f"These results mix versions of {listing(mixed)}: some cases were run with other code. Run them all again."
