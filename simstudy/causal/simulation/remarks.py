@@ -29,5 +29,5 @@ def remarks(case: Case, setup: Setup, trial: Sample) -> Iterator[str]:
     if not stated and "survey_weights" in settings and hasattr(setup.process, "truth"):
         stated = ["survey_weights"]
     if stated:
-        keys = ", ".join(f"{key}={settings[key]}" for key in stated)
-        yield f"The truth is used as you give it, so it must be the one for {keys}."
+        chosen = ", ".join(f"{key}={settings[key]}" for key in stated)
+        yield f"The truth is used as you give it, so it must be the one for {chosen}."
