@@ -23,6 +23,7 @@ def analysis(data=SAMPLE, outcome="y", **keys):
 @pytest.mark.filterwarnings("error::FutureWarning")
 @pytest.mark.parametrize("outcome", ["y", "b"])
 @pytest.mark.parametrize("name", SHORT_NAMES)
+@pytest.mark.slow
 def test_each_short_name_agrees_roughly_with_the_regressions(name, outcome):
     keys = {"outcome": outcome, "survey_weights": "sw"}
     plain = analysis(**keys).tidy().iloc[0]
@@ -83,6 +84,7 @@ def test_mistakes_are_named(keys, message):
         analysis(**keys)
 
 
+@pytest.mark.slow
 def test_a_learner_object_runs_in_a_study_and_its_settings_are_its_identity():
     keys = {"model": 2, "N": 200, "M": 4, "correct": "both", "estimand": "ATT", "methods": "sandwich", "folds": 2}
     learners = [ensemble.RandomForestRegressor(n_estimators=count) for count in (2, 3)]

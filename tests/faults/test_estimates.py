@@ -150,6 +150,7 @@ def test_a_far_date_in_an_unused_column_stops_nothing():
 
 
 @pytest.mark.parametrize("index", ["shuffled", "text", "repeated"])
+@pytest.mark.slow
 def test_rows_and_statsmodels_results_keep_the_inputs_index(index):
     rng = np.random.default_rng(1)
     x = rng.standard_normal(300)

@@ -23,6 +23,7 @@ def cohort(n, rng):
     return {"x": x, "site": rng.choice(["a", "b", "c"], n), "Z": rng.random(n) < expit(x / 2), "Y0": y0, "Y1": y0 + 1}
 
 
+@pytest.mark.slow
 def test_tmle_is_unbiased_and_covers_like_the_doubly_robust_estimator_with_a_rare_treatment():
     summary = simstudy.run(study=FAULTS / "rare_treatment", M=400, measures="signed_bias", reference="sandwich")
     tmle = summary[summary["method"] == "tmle"]
@@ -31,6 +32,7 @@ def test_tmle_is_unbiased_and_covers_like_the_doubly_robust_estimator_with_a_rar
     assert "propensity scores were bounded" in " ".join(simstudy.load(methods="tmle", estimand="ATC")["message"])
 
 
+@pytest.mark.slow
 def test_a_caret_is_refused_and_the_square_works():
     with pytest.raises(InputError, match=r"Write age \+ I\(age\*\*2\)"):
         simstudy.run(study=FAULTS / "caret")
@@ -42,6 +44,7 @@ def test_a_caret_is_refused_and_the_square_works():
 
 
 @pytest.mark.parametrize("formula", ["a:b + flag", "I(a * b) + I(flag + other)", "I(a**9) + I(flag & other)"])
+@pytest.mark.slow
 def test_small_integers_and_booleans_give_what_floats_give(formula):
     def process(n, rng, small):
         data = cohort(n, rng) | {"flag": rng.random(n) < 0.5, "other": rng.random(n) < 0.5}
@@ -56,18 +59,21 @@ def test_small_integers_and_booleans_give_what_floats_give(formula):
     assert small == wide
 
 
+@pytest.mark.slow
 def test_global_draws_do_not_repeat_on_resuming():
     for M in (50, 100):
         simstudy.run(study=FAULTS / "global_seed", M=M)
     assert simstudy.load()["estimate"].nunique() == 100
 
 
+@pytest.mark.slow
 def test_global_draws_are_the_same_in_another_folder_and_on_more_workers():
     simstudy.run(study=FAULTS / "global_draws", M=20, out="one")
     simstudy.run(study=FAULTS / "global_draws", M=20, out="two", n_jobs=2)
     assert_same_rows(stored_rows("one"), stored_rows("two"))
 
 
+@pytest.mark.slow
 def test_both_global_generators_are_seeded_for_each_call_and_given_back():
     normal, uniform = np.random.normal, random.random  # bound to the global generators
 
@@ -103,6 +109,7 @@ def test_a_process_with_an_unseeded_generator_is_reported(capsys):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.slow
 def test_an_effect_drawn_for_each_data_set_has_its_mean_as_truth_and_an_honest_se(seed):
     summary = simstudy.run(study=FAULTS / "random_effect", seed=seed, M=20, measures="signed_bias").iloc[0]
     rows = simstudy.load()
@@ -112,6 +119,7 @@ def test_an_effect_drawn_for_each_data_set_has_its_mean_as_truth_and_an_honest_s
     assert summary["signed_bias_mcse"] == pytest.approx(np.hypot(rows["estimate"].sem(), stated))
 
 
+@pytest.mark.slow
 def test_an_effect_that_depends_on_n_has_the_truth_of_each_n():
     summary = simstudy.run(study=FAULTS / "effect_by_n", N=[100, 400], M=2)
     assert summary["truth"].tolist() == pytest.approx([0.6, 0.3])
@@ -123,6 +131,7 @@ def test_a_null_effect_shows_the_signed_bias(cli):
     assert np.isnan(simstudy.summarize()["bias"]).all()
 
 
+@pytest.mark.slow
 def test_few_events_are_reported_and_an_arm_without_any_has_no_p_value(cli):
     def rare(n, rng):
         return cohort(n, rng) | {"Y0": rng.random(n) < 0.02, "Y1": rng.random(n) < 0.02}
@@ -145,6 +154,7 @@ OPTIONS = {
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", OPTIONS)
 @pytest.mark.parametrize("outcome", ["poly(x, 2)", "x + I(2 * x) + site"])
+@pytest.mark.slow
 def test_a_row_of_run_equals_estimate_on_the_replayed_data(outcome, options):
     def process(n, rng):
         data = cohort(n, rng) | {"school": rng.integers(40, size=n), "w": rng.uniform(0.2, 3, n)}

@@ -16,6 +16,7 @@ from simstudy.study.store.results import read_folder
 from tests.support import SMALL
 
 
+@pytest.mark.slow
 def test_the_default_run_agrees_with_the_printed_table(cli):
     summary = simstudy.run(model=2, effect="het", out="o")
     cells = cli("compare", out="o", format="csv").csv()
@@ -37,6 +38,7 @@ def test_the_printed_numbers_are_classified():
     assert kinds == {"regular": 2157, "heavy_tailed": 240, "misprint": 3}
 
 
+@pytest.mark.slow
 def test_no_verdict_with_too_small_an_m_or_other_settings(cli):
     simstudy.run(model="5a", M=5, n_jobs=1, out="small")
     output = cli("compare", out="small")
@@ -54,6 +56,7 @@ def test_compare_asks_which_seed(cli):
     assert cli("compare", seed=2).code == 0
 
 
+@pytest.mark.slow
 def test_reproduce_writes_every_table_and_figure(cli):
     output = cli("reproduce", M=4, R=10, n_jobs=1, out="o")
     assert output.code == 0
@@ -79,6 +82,7 @@ def test_reproduce_writes_every_table_and_figure(cli):
     assert b"Overfull \\hbox" not in latex.stdout
 
 
+@pytest.mark.slow
 def test_failures_at_n_50_have_two_causes_and_agree_with_the_printed_counts():
     simstudy.run(model="5b", methods="sandwich_published", out="o")
     failures = compare(read_folder(Path("o"), {})).failures.set_index(["estimand", "correct"])

@@ -59,6 +59,7 @@ def test_another_file_is_refused(cli):
     assert "is not the RHC file" in cli("rhc", data="other.csv").stderr
 
 
+@pytest.mark.slow
 def test_matches_the_papers_analysis(cli):
     rows = cli("rhc", data=public_data("rhc.csv"), out="o", format="csv").csv().set_index(["method", "estimand"])
 

@@ -67,6 +67,7 @@ def test_is_refused_with_its_cause(cli, line):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_an_unwritable_out_exits_2_without_a_traceback():
     Path("file").write_text("kept")
     for out in ("file", "file/below"):

@@ -74,6 +74,7 @@ def test_scenarios_are_taken_row_by_row(kind):
         run(scenarios=scenarios)
 
 
+@pytest.mark.slow
 def test_a_parameter_may_be_any_object():
     def draw(n, rng, family, centre):
         return family.rvs(size=n, random_state=rng) + sum(centre)
@@ -119,6 +120,7 @@ def test_a_wrapper_is_not_replaced_by_what_it_wraps(mine):
 
 
 @pytest.mark.parametrize("route", ["function", "attribute", "import"])
+@pytest.mark.slow
 def test_a_module_setting_changed_by_the_caller_is_used(mine, route):
     def importing(data, rng):
         from mine import K

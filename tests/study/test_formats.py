@@ -45,6 +45,7 @@ def test_format_1_replays(old, cli):
     assert "absent" not in set(rows["stored"])
 
 
+@pytest.mark.slow
 def test_format_1_is_reported_as_outdated(old, cli):
     output = cli("report", out=old)
     assert (output.code, "outdated" in output.stderr) == (0, True)

@@ -65,6 +65,7 @@ def wait_for_shards(count):
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_equals_an_unbroken_one(cli, unbroken, how):
     Path("closed").touch()
     process = start(n_jobs=2)
@@ -87,6 +88,7 @@ def test_an_interrupted_run_resumes_and_equals_an_unbroken_one(cli, unbroken, ho
     assert_same_rows(stored_rows("o"), unbroken)
 
 
+@pytest.mark.slow
 def test_two_runs_in_one_folder_count_no_replicate_twice(unbroken):
     Path("closed").touch()
     first = start(M=40)

@@ -65,6 +65,7 @@ def write_study(target="trial", extra=""):
 
 
 @pytest.mark.parametrize("target", ["trial", "Exact"])
+@pytest.mark.slow
 def test_a_function_or_class_plugs_in_with_several_workers(target):
     write_study(target)
     summary = simstudy.run(study="mine", n_jobs=2, out="two", measures="signed_bias")
@@ -76,6 +77,7 @@ def test_a_function_or_class_plugs_in_with_several_workers(target):
     assert_same_rows(stored_rows("one"), stored_rows("two"))
 
 
+@pytest.mark.slow
 def test_a_parameter_sweeps_from_the_file():
     write_study(extra="sweep: {process.effect: [0, 2]}")
     summary = simstudy.run(study="mine", methods="sandwich", estimand="ATT", n_jobs=1, measures="power")
@@ -84,6 +86,7 @@ def test_a_parameter_sweeps_from_the_file():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_editing_user_code_invalidates_its_results(n_jobs):
     def estimates():
         simstudy.run(study="mine", methods=["sandwich", "own.mean"], estimand="ATT", n_jobs=n_jobs)
@@ -100,6 +103,7 @@ def test_editing_user_code_invalidates_its_results(n_jobs):
     np.testing.assert_allclose(estimates()["sandwich"], before["sandwich"] + 1)
 
 
+@pytest.mark.slow
 def test_a_misbehaving_method_is_counted_and_harms_no_other(cli):
     Path("own.py").write_text(METHODS)
     keys = SMALL | {"M": 20, "correct": "both", "estimand": "ATT"}
@@ -141,6 +145,7 @@ def test_a_broken_process_is_refused_before_any_work(cli, old, new, message):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_the_kang_and_schafer_example_shows_double_robustness(cli):
     shutil.copytree(ROOT / "examples" / "kang_schafer", "ks")
     summary = simstudy.run(study="ks", M=40, N=[300, 1000], n_jobs=1, measures="signed_bias").query("N == 1000")
@@ -151,6 +156,7 @@ def test_the_kang_and_schafer_example_shows_double_robustness(cli):
     assert figures == {"zip", "lollipop", "nested", "sweep"}
 
 
+@pytest.mark.slow
 def test_the_statsmodels_example_equals_the_regression_estimator():
     simstudy.run(study=ROOT / "examples" / "statsmodels_method", M=3, n_jobs=1)
     estimates = simstudy.load().pivot(
@@ -160,6 +166,7 @@ def test_the_statsmodels_example_equals_the_regression_estimator():
     np.testing.assert_allclose(estimates["ols"], estimates["sandwich"], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_stored_results_of_edited_code_are_flagged_then_superseded(cli):
     write_study()
     simstudy.run(study="mine", methods="sandwich,bootstrap", n_jobs=1)
@@ -171,6 +178,7 @@ def test_stored_results_of_edited_code_are_flagged_then_superseded(cli):
 
 
 @pytest.mark.parametrize("source", ["mine/kit/__init__.py", "elsewhere/settings.py"])
+@pytest.mark.slow
 def test_editing_a_parent_package_or_a_helper_elsewhere_counts(source, monkeypatch):
     write_study()
     for folder in ("mine/kit", "elsewhere"):
@@ -188,6 +196,7 @@ def test_editing_a_parent_package_or_a_helper_elsewhere_counts(source, monkeypat
     assert set(simstudy.load()["estimate"]) == {8}
 
 
+@pytest.mark.slow
 def test_methods_stored_under_one_name_are_told_apart(cli):
     Path("own.py").write_text("def a(data, rng, k=1): return k, 1\ndef b(data, rng): return 2, 1")
     for entry in ("{_target_: own.a}", "{_target_: own.a, k: 7}", "{_target_: own.b}"):
@@ -204,6 +213,7 @@ def test_what_user_code_prints_stays_out_of_the_csv(cli):
     assert "called" in output.stderr
 
 
+@pytest.mark.slow
 def test_the_wrong_model_may_be_an_intercept_but_not_a_misspelt_key():
     write_study()
     text = Path("mine/study.yaml").read_text()

@@ -56,6 +56,7 @@ def test_load_has_a_row_for_each_replicate_scenario_and_method():
     assert (rows["upper"] - rows["estimate"]).to_numpy() == pytest.approx(1.959964 * rows["se"])
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_workers_shards_or_m():
     simstudy.run(**SMALL, M=30, out="one")
     simstudy.run(**SMALL | {"n_jobs": 2}, M=40, out="two")
@@ -65,6 +66,7 @@ def test_rows_do_not_depend_on_workers_shards_or_m():
     assert_same_rows(stored_rows("one"), stored_rows("unequal"))
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_what_else_ran():
     keys = SMALL | {"M": 2, "N": 333, "R": 150}
     methods = [*ALL_METHODS, "bootstrap_t", "jackknife"]
@@ -77,6 +79,7 @@ def test_rows_do_not_depend_on_what_else_ran():
     assert_same_rows(alone, together[together["series"].isin(alone["series"])])
 
 
+@pytest.mark.slow
 def test_failed_fits_leave_named_rows_and_a_working_replay_command(cli):
     output = cli("run", model="5b", N=14, M=40, R=10, n_jobs=1, methods="sandwich,bootstrap,tmle")
     rows = simstudy.load()
@@ -107,6 +110,7 @@ def test_sweeps_become_columns(cli):
     assert esd[4] == pytest.approx(4 * esd[1])  # the same draws, and only noise is left to vary
 
 
+@pytest.mark.slow
 def test_target_mcse_stops_at_the_same_m_whatever_is_stored(cli):
     keys = SMALL | {"methods": "sandwich", "correct": "both", "estimand": "ATT"}
     first = simstudy.run(**keys, target_mcse=0.015, out="fresh")

@@ -75,6 +75,7 @@ def test_a_changed_setting_is_never_pooled_or_answered_from_the_old(change):
     assert simstudy.summarize("o", **change)["se"].tolist() == new["se"].tolist()
 
 
+@pytest.mark.slow
 def test_a_built_in_method_whose_code_changed_is_recomputed(tmp_path):
     for name in ("simstudy", "conf"):
         shutil.copytree(ROOT / name, name)  # `python -m` finds this copy first
@@ -102,6 +103,7 @@ def test_the_fingerprint_ignores_comments_but_follows_imports():
 
 
 @pytest.mark.parametrize("damage", [Path.unlink, lambda path: os.truncate(path, 500)], ids=["missing", "truncated"])
+@pytest.mark.slow
 def test_a_damaged_shard_is_named_and_only_it_is_recomputed(cli, computed, damage):
     for M in (25, 50, 75):
         simstudy.run(**KEYS, M=M)

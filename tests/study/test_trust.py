@@ -45,6 +45,7 @@ def test_replay_runs_what_a_foreign_folder_names_only_on_trust(cli, kind):
         assert Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_ones_own_study_replays_from_anywhere_but_a_copy_with_its_code_does_not(cli, monkeypatch):
     Path("mine").mkdir()
     Path("mine/own.py").write_text("def f(data, rng): return data['Y'].mean(), 1")
@@ -117,6 +118,7 @@ def test_an_unreadable_file_gets_a_message(cli, damage):
 
 
 @pytest.mark.parametrize("whose", ["own", "another user's"])
+@pytest.mark.slow
 def test_a_moved_project_replays_from_inside_only_if_it_is_ones_own(cli, monkeypatch, tmp_path, whose):
     Path("project").mkdir()
     Path("project/own.py").write_text("def f(data, rng): return 1, 1")

@@ -15,6 +15,7 @@ QUANTITIES = ["p_treated", "ATT", "ATC", "ATE"]
 
 
 @pytest.mark.parametrize("model", EXACT)
+@pytest.mark.slow
 def test_both_routes_give_the_known_values(cli, model):
     exact, drawn = cli("truth", model=model, effect="het", format="csv").csv().to_dict("records")
     assert [exact[name] for name in QUANTITIES] == pytest.approx([*EXACT[model], 17.225], abs=1e-6)
