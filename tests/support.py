@@ -19,6 +19,7 @@ from simstudy.causal.matrices import model_matrix
 from simstudy.causal.options import Options
 from simstudy.causal.sample import Sample, Units
 from simstudy.causal.specify import Working, specify
+from simstudy.fitting import draws
 from simstudy.inference.context import Context
 
 ROOT = Path(__file__).parents[1]
@@ -81,3 +82,10 @@ def stored_rows(out, **filters):
 
 def assert_same_rows(left, right):
     pd.testing.assert_frame_equal(left.reset_index(drop=True), right.reset_index(drop=True), check_exact=True)
+
+
+def draw_multipliers(rng, multiplier, resamples, n):
+    """The matrix that `draws.multiplier_sums` never forms."""
+    if multiplier == "rademacher":
+        return 2.0 * draws._random_bits(rng, resamples, n) - 1
+    return draws._centred_exponentials(rng, resamples, n).astype(float)

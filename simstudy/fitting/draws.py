@@ -70,21 +70,11 @@ def tally(words: Array, first_row: int, counts: Array) -> None:
     counts[:, first_row : first_row + size] = np.bincount(picks.ravel(), minlength=words.size).reshape(words.shape)
 
 
-def draw_multipliers(rng: np.random.Generator, multiplier: Multiplier, resamples: int, n: int) -> Array:
-    """Multipliers with mean 0 and variance 1.
-
-    Exponential ones are centred because φ̂ does not sum to zero: the IQR would not mind, but the second
-    moment and the bias correction would.
-    """
-    if multiplier == "rademacher":
-        return 2.0 * _random_bits(rng, resamples, n) - 1
-    return _centred_exponentials(rng, resamples, n).astype(float)
-
-
 def multiplier_sums(rng: np.random.Generator, multiplier: Multiplier, resamples: int, table: TermTable) -> Array:
     """Σξ·term over the rows: a row for each term, indexed by `table.positions`, and a column for each resample.
 
-    The multipliers are those of `draw_multipliers`, but stay single bytes or float32.
+    The multipliers ξ have mean 0 and variance 1, and stay single bytes or float32. Exponential ones are centred
+    because φ̂ does not sum to zero: the IQR would not mind, but the second moment and the bias correction would.
     """
     n = table.n
     if multiplier == "rademacher":

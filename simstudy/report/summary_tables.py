@@ -1,19 +1,15 @@
 """A study's summary as tables, with their titles and notes."""
 
-from collections.abc import Callable, Iterator, Sequence
-
-import pandas as pd
+from collections.abc import Callable, Iterator
 
 from simstudy.report import causal_table, cells, general_table
 from simstudy.report.cells import Column, Section
 from simstudy.report.incidents import incident_notes
-from simstudy.report.naming import case_text
 from simstudy.report.notes import measure_notes
 from simstudy.report.parts import Part, parts_of
 from simstudy.report.source import Source
 from simstudy.report.table import Table
-from simstudy.study.measures import Summary, columns
-from simstudy.study.measures.labels import method_labels
+from simstudy.study.measures import Summary
 
 Arrangement = Callable[[Part, list[Column]], list[Section]]
 
@@ -38,14 +34,3 @@ def summary_tables(
             factors = part.factors
             bands = [general_table.band(factors, one) for one in (general_table.main_section(part, measures), *further)]
             yield part, Table(general_table.title(part), bands, part.data, len(factors) + 1, notes)
-
-
-def with_labels(rows: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
-    """Add `label`: the method, with its estimator and `varied` options where the rows differ in those."""
-    others = [name for name in rows if name.startswith("method.") and name not in varied]
-    return rows.assign(label=method_labels(columns.records(rows.drop(columns=others))))
-
-
-def case_name(rows: pd.DataFrame, varied: Sequence[str] = ()) -> str:
-    """The name of the case of these rows, with its values of the `varied` settings."""
-    return case_text(columns.records(rows.head(1))[0], varied)

@@ -13,7 +13,7 @@ from simstudy.inference.bootstrap_t import bootstrap_t
 from simstudy.inference.jackknife import jackknife
 from simstudy.inference.sandwich import sandwich
 from simstudy.paper.methods import bootstrap_published, wild_published
-from tests.support import WRONG_PS, arrays, context_for, reference_sample
+from tests.support import WRONG_PS, arrays, context_for, draw_multipliers, reference_sample
 
 FRAME = reference_sample("model2").head(128)
 MODELS = {"ps": WRONG_PS, "outcome": WRONG_PS}
@@ -43,7 +43,7 @@ def test_wild_bootstrap_follows_the_formulas(estimand, published, multiplier):
         "ATC": (z - e) / e * (y - m1) / (1 - p) - (1 - z) * tau / (1 if published else 1 - p),
         "ATE": z / e * (y - m1) - (1 - z) / (1 - e) * (y - m0) + m1 - m0 - tau,
     }[estimand]
-    shifts = draws.draw_multipliers(stream(1, multiplier), multiplier, context.R, arms.n) @ phi / arms.n
+    shifts = draw_multipliers(stream(1, multiplier), multiplier, context.R, arms.n) @ phi / arms.n
     method = wild_published if published else wild.wild
 
     assert method(problem, context, multiplier).se == pytest.approx(stats.iqr(shifts) / 1.3489795)
@@ -54,7 +54,7 @@ def test_wild_bootstrap_follows_the_formulas(estimand, published, multiplier):
 
 
 def test_multipliers_have_their_distributions():
-    signs, centred = (draws.draw_multipliers(stream(1), name, 301, 333) for name in ("rademacher", "exponential"))
+    signs, centred = (draw_multipliers(stream(1), name, 301, 333) for name in ("rademacher", "exponential"))
     assert set(signs.ravel()) == {-1, 1}
     assert stats.binomtest(int((signs > 0).sum()), signs.size).pvalue > 0.001
     assert stats.kstest(centred.ravel() + 1, "expon").pvalue > 0.001

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from simstudy.base.streams import stream
-from simstudy.fitting.draws import bootstrap_counts, draw_multipliers, multiplier_sums, random_words
+from simstudy.fitting.draws import bootstrap_counts, multiplier_sums, random_words
 from simstudy.fitting.term_table import TermTable
+from tests.support import draw_multipliers
 
 pytestmark = pytest.mark.usefixtures("each_backend")
 RESAMPLES = 451
