@@ -5,6 +5,7 @@ theme:
   name: material
   font: false  # no request leaves the site
   features: [content.code.copy, navigation.sections]
+extra_css: [tables.css]
 hooks: [scripts/manual.py]
 validation:
   omitted_files: warn
@@ -25,7 +26,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
 nav:
-  - index.md
+  - Start: index.md
   - Simulations:
       - running-studies.md
       - your-own-study.md
