@@ -42,7 +42,8 @@ class Version:
         return subprocess.run(command, check=True, capture_output=True, **self._options).stdout
 
     def workload(self, name: str) -> Any:
-        return json.loads(self._python(ROOT / "benchmarks" / "workloads.py", name))
+        script = ROOT / "benchmarks" / "workloads.py"
+        return json.loads(self._python("-P", script, name))  # or numba would import our coverage.py
 
     def command_seconds(self, arguments: tuple[str, ...], rounds: int) -> float:
         """Wall time, after one run that fills every cache."""
