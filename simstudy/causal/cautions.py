@@ -1,6 +1,6 @@
 """What to warn of in any sample, whatever the estimator: few events, and few independent units."""
 
-from simstudy.base.arrays import memoized
+from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import ARMS, Outcome
 from simstudy.causal.fits import Fits
 
@@ -12,10 +12,14 @@ FEW_EVENTS = 10
 FEW_CLUSTERS, FEW_CLUSTERS_IN_AN_ARM = 30, 10
 
 
+def _used_by_arm(fits: Fits, values: Array) -> list[Array]:
+    return [values[rows][fits.used[0, rows]] for rows in map(fits.arms.rows, (0, 1))]
+
+
 @memoized
 def constant_arms(fits: Fits, outcome: Outcome) -> list[int]:
     """Those in which the outcome does not vary, so that nothing tells its variance."""
-    values = [outcome.given[fits.arms.rows(arm)][fits.used[0, fits.arms.rows(arm)]] for arm in (0, 1)]
+    values = _used_by_arm(fits, outcome.given)
     return [arm for arm in (1, 0) if len(values[arm]) and values[arm].min() == values[arm].max()]
 
 
@@ -28,7 +32,7 @@ def on_events(fits: Fits, outcome: Outcome) -> list[str]:
     )
     if outcome.events is None:
         return [f"The outcome is the same in every row of an arm. {no_test}"] if constant else []
-    in_arm = [outcome.events[fits.arms.rows(arm)][fits.used[0, fits.arms.rows(arm)]] for arm in (0, 1)]
+    in_arm = _used_by_arm(fits, outcome.events)
     counts = " and ".join(f"{in_arm[arm].sum():,} of {len(in_arm[arm]):,} {ARMS[arm]}" for arm in (1, 0))
     fewest = min(events.sum() for events in in_arm)
     if outcome.is_two_valued:
