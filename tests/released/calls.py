@@ -1,12 +1,14 @@
-"""Calls of the public functions and commands, whose answers at a release are kept in tests/data/released.
+"""Calls of the public functions and commands, whose answers at each release are kept in tests/data/released.
 
-To record a new release, run `python -m tests.released.calls` at its commit. Never record to make a test pass.
+To record a new release, write its calls and run `python -m tests.released.calls COMMIT` on its source. Never record
+to make a test pass.
 """
 
 import contextlib
+import importlib
 import io
+import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -16,29 +18,21 @@ from simstudy.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 RECORDS = ROOT / "tests" / "data" / "released"
-COHORT = ROOT / "examples" / "cohort.csv"
-PAPER = ["sandwich", "wild_rademacher", "wild_exponential", "bootstrap", "tmle"]
-OTHERS = ["bootstrap_percentile", "bootstrap_stratified", "bootstrap_stratified_percentile", "bootstrap_t", "jackknife"]
-EVERYTHING = {
-    "estimand": ["ATT", "ATC", "ATE"],
-    "estimator": ["dr", "weighting", "regression", "dr_calibrated", "dr_weighted", "dr_all_terms"],
-    "methods": [*PAPER, *(f"{name}_published" for name in PAPER), *OTHERS],
-    "method.jackknife.groups": 25,
-    "R": 120,
-}
 KEYS_OF_THE_STORE = ["case", "series", "stored"]  # they change with the code
 
 
-def printed(*arguments):
+def calls_of(release):
+    return importlib.import_module(f"tests.released.calls_{release}").CALLS
+
+
+def stdout_of(*arguments):
     with contextlib.redirect_stdout(io.StringIO()) as stdout:
-        assert main([*map(str, arguments), "format=csv"]) == 0
-    return pd.read_csv(io.StringIO(stdout.getvalue()))
+        assert main(list(map(str, arguments))) == 0
+    return stdout.getvalue()
 
 
-def analysis(outcome, **keys):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return simstudy.estimate(COHORT, "statin", outcome, ["age", "sex", "smoking", "bmi"], **keys)
+def printed(*arguments):
+    return pd.read_csv(io.StringIO(stdout_of(*arguments, "format=csv")))
 
 
 def rows(**keys):
@@ -46,43 +40,14 @@ def rows(**keys):
     return simstudy.load("o")
 
 
-def replayed():
-    rows(model=3, N=300, M=2, R=20, methods=["sandwich", "bootstrap"])
-    return printed("replay", "out=o", "replicate=1")
-
-
-FORMULAS = {"ps_formula": "bs(age, df=4) + sex * smoking", "outcome_formula": "np.log(bmi) + I(age**2) + C(sex)"}
-WILD = {"scale": "second_moment", "bias_correction": True, "interval": "quantile"}
-OWN_METHOD = ROOT / "examples" / "statsmodels_method"
-OWN_PROCESS = ROOT / "examples" / "kang_schafer"
-CALLS = {
-    "estimate_continuous": lambda: analysis("ldl", **EVERYTHING).tidy(),
-    "estimate_binary": lambda: analysis("event", **EVERYTHING).tidy(),
-    "estimate_formulas": lambda: analysis("ldl", **EVERYTHING, **FORMULAS, level=0.9, seed=5, wild=WILD).tidy(),
-    "estimate_weights": lambda: analysis("ldl", estimand="ATT,ATC,ATE", estimator="dr,dr_calibrated").weights,
-    "estimate_command": lambda: printed(
-        "estimate", f"data={COHORT}", "treatment=statin", "outcome=event", "covariates=age,sex", "outcome_model=linear"
-    ),
-    "run_model_2": lambda: rows(model=2, effect="het", N=400, M=1, correct=["both", "ps_only"], **EVERYTHING),
-    "run_paper": lambda: rows(model=[1, 4], effect=["const", "het"], M=1, R=120),
-    "run_small_samples": lambda: rows(model="5b", M=12, methods=["sandwich", "sandwich_published", "wild_rademacher"]),
-    "run_own_method": lambda: rows(study=OWN_METHOD, M=2),
-    "run_own_process": lambda: rows(study=OWN_PROCESS, N=200, M=2).drop(columns="truth"),
-    "run_command": lambda: printed(
-        "run", "N=200,300", "M=40", "R=20", "methods=sandwich,bootstrap", "correct=neither", "measures=all", "n_jobs=1"
-    ),
-    "truth_command": lambda: printed("truth", "model=1,2,3,4", "effect=const,het", "route=exact"),
-    "replay_command": replayed,
-}
-
-
-def answer(name):
+def answer(release, name):
     """As it reads back from a CSV file."""
-    table = CALLS[name]().drop(columns=KEYS_OF_THE_STORE, errors="ignore")
+    table = calls_of(release)[name]().drop(columns=KEYS_OF_THE_STORE, errors="ignore")
     return pd.read_csv(io.StringIO(table.to_csv(index=False, float_format="%.12g")))
 
 
 if __name__ == "__main__":
-    for call in CALLS:
+    commit = sys.argv[1]
+    for call in calls_of(commit):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            answer(call).to_csv(RECORDS / f"{call}.csv", index=False)
+            answer(commit, call).to_csv(RECORDS / commit / f"{call}.csv", index=False)
