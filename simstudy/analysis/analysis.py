@@ -10,11 +10,11 @@ from simstudy.base.arrays import memoized
 from simstudy.base.errors import InputError
 from simstudy.base.streams import stream
 from simstudy.causal.designs import Model, Pooled
+from simstudy.causal.effect import Effect
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.estimators import ESTIMATORS, Estimator, estimator_behind
 from simstudy.causal.fits import Fits
 from simstudy.causal.matrices import Terms
-from simstudy.causal.problem import Problem
 from simstudy.causal.sample import Sample, Units
 from simstudy.causal.specify import Working, model_of, outcome_terms, specify, trimming_of
 from simstudy.inference.context import Context, Inference, attempt
@@ -110,11 +110,11 @@ class Analysis:
         return list(dict.fromkeys(note for one in used for note in self.model(one).dropped))
 
     @memoized
-    def problem(self, estimand: str, estimator: Estimator) -> Problem:
+    def problem(self, estimand: str, estimator: Estimator) -> Effect:
         return specify(self.sample, self.working, ESTIMANDS[estimand], estimator)
 
     @functools.cached_property
-    def problems(self) -> dict[tuple[str, str], Problem]:
+    def problems(self) -> dict[tuple[str, str], Effect]:
         """By estimand and estimator, but for the methods with an estimate of their own."""
         pairs = [(row.estimand, row.estimator) for row in self.settings.rows if row.estimator in ESTIMATORS]
         return {(estimand, name): self.problem(estimand, ESTIMATORS[name]) for estimand, name in pairs}

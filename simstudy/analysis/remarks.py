@@ -105,7 +105,7 @@ def _on_outcome_models(analysis: Analysis) -> Iterator[str]:
     problems = [
         one for one in analysis.problems.values() if one.estimator.regresses and analysis.context.has_estimate(one)
     ]
-    fitted = [(arm, problem.outcome_fit(analysis.fits, arm)) for problem in problems for arm in problem.imputed_arms]
+    fitted = [(arm, one.model) for problem in problems for arm, one in analysis.fits.imputations(problem).items()]
     separated = {arm for arm, model in fitted if isinstance(model, GlmFit) and not model.fit.converged[0]}
     for arm in sorted(separated - set(cautions.constant_arms(analysis.fits, analysis.sample.outcome))):
         yield (

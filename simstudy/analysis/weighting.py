@@ -8,8 +8,8 @@ import numpy as np
 from simstudy.analysis.analysis import Analysis
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import ARMS
+from simstudy.causal.effect import Effect
 from simstudy.causal.estimators import ESTIMATORS
-from simstudy.causal.problem import Problem
 
 # Overlap counts as poor when any of these is passed.
 LOW_ESS_SHARE = 0.15
@@ -21,7 +21,7 @@ LARGEST_SHOWN = 3
 
 class WeightSet(NamedTuple):
     label: str
-    problem: Problem
+    problem: Effect
     by_arm: list[Array]  # the propensity weights times any survey weights
 
 
@@ -31,7 +31,7 @@ def weight_sets(analysis: Analysis) -> list[WeightSet]:
     for estimand in analysis.settings.estimands:
         for calibrated in sorted({estimator.calibrated for estimator in analysis.estimators} or {False}):
             problem = analysis.problem(estimand, ESTIMATORS["dr_calibrated" if calibrated else "weighting"])
-            by_arm = [problem.arm_weights(analysis.fits, arm).values[0] for arm in (0, 1)]
+            by_arm = [analysis.fits.arm_weights(problem, arm).values[0] for arm in (0, 1)]
             sets.append(WeightSet(f"{estimand} calibrated" if calibrated else estimand, problem, by_arm))
     return sets
 

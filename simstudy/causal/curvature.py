@@ -6,32 +6,29 @@ more terms of the outcome model. If a score test finds them, one Newton step say
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simstudy.base.arrays import memoized
 from simstudy.causal.fits import Fits
 from simstudy.causal.nuisance.outcomes import RegressionFit
-
-if TYPE_CHECKING:
-    from simstudy.causal.problem import Problem
+from simstudy.causal.problem import Problem
 
 CRITICAL = (math.inf, 3.841, 5.991)  # χ² at 5%, by the number of terms that are new to the model
 NEW_TERM = 1e-7  # the least share of its norm that the model's own columns leave
 
 
 @memoized
-def shifts(fits: Fits, problem: "Problem") -> list[float]:
+def shifts(fits: Fits, problem: Problem) -> list[float]:
     """For each arm's mean; zero where there is no sign of curvature."""
-    checked = problem.imputed_arms if problem.estimator.regresses and problem.estimator.reweights else ()
-    return [_shift(fits, problem, arm) if arm in checked else 0.0 for arm in (0, 1)]
+    return [_shift(fits, problem, arm) if arm in problem.estimand.imputed_arms else 0.0 for arm in (0, 1)]
 
 
-def _shift(fits: Fits, problem: "Problem", arm: int) -> float:
-    model, rows = problem.outcome_fit(fits, arm), fits.arms.rows(arm)
-    if not isinstance(model, RegressionFit):
+def _shift(fits: Fits, problem: Problem, arm: int) -> float:
+    target, weights, model = fits.imputations(problem)[arm]
+    if weights is None or not isinstance(model, RegressionFit):
         return 0.0
+    rows = fits.arms.rows(arm)
     e, x = fits.scores(problem.scores[arm]).probability[0], model.design.matrix
     logit = np.log(e / (1 - e))
     added, curvature = np.array([logit, logit**2]), (model.weights.values * model.variance(rows))[0]
@@ -45,6 +42,5 @@ def _shift(fits: Fits, problem: "Problem", arm: int) -> float:
     if not np.isfinite(total).all() or total @ np.linalg.pinv(by_unit @ by_unit.T) @ total <= CRITICAL[len(new)]:
         return 0.0
     change = np.linalg.lstsq(new[:, rows] * curvature @ new[:, rows].T, total)[0] @ new
-    target, weights = problem.target(fits), problem.arm_weights(fits, arm)
     means = [over.mean(change[None, over.rows] * model.variance(over.rows))[0] for over in (target, weights)]
     return float(means[0] - means[1])

@@ -26,6 +26,11 @@ class Estimand:
         """The arm that is the target, if just one is. Its own mean is simply observed."""
         return self.arms[0] if len(self.arms) == 1 else None
 
+    @cached_property
+    def imputed_arms(self) -> tuple[int, ...]:
+        """The arms whose mean outcome in the target population is not simply observed."""
+        return tuple(arm for arm in (0, 1) if arm != self.only_arm)
+
 
 ESTIMANDS = {
     estimand.name: estimand

@@ -1,55 +1,46 @@
 """The working models of a batch of resamples, each fitted once however many problems use it."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Arms, Outcome
 from simstudy.causal.estimands import Estimand
+from simstudy.causal.nuisance.outcomes import OutcomeFit, OutcomeModel
+from simstudy.causal.nuisance.scores import ScoreFit, ScoreModel
+from simstudy.causal.problem import Problem, Trimming, Weighting
+from simstudy.causal.weighted_rows import Streams, WeightedRows
 from simstudy.causal.weights import Terms, Weights, term_table
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.sampling import Sampling
 
-if TYPE_CHECKING:
-    from simstudy.causal.nuisance.outcomes import OutcomeFit, OutcomeModel
-    from simstudy.causal.nuisance.scores import ScoreFit, ScoreModel
-    from simstudy.causal.problem import Problem
+
+class Imputation(NamedTuple):
+    """What estimates the target's mean outcome under one arm. A part that the estimator does without is None."""
+
+    target: Weights
+    weights: Weights | None  # those that make the arm resemble the target
+    model: OutcomeFit | None
 
 
-class Weighting(NamedTuple):
-    """Which propensity weights: those that make `arm` resemble the estimand's population."""
-
-    scores: "ScoreModel"
-    arm: int
-    estimand: Estimand
-
-
-class Trimming(NamedTuple):
-    """Keep the rows whose score lies strictly between `level` and 1 − `level`."""
-
-    scores: "ScoreModel"
-    level: float
-
-
-class Fits:
-    """Fits to each row of `weights` (B×n): a resample's counts, times any survey weights. It is a `Batch`."""
+class Fits(WeightedRows):
+    """The fits to each weighting of the rows. To a variance method it is a `Batch`."""
 
     def __init__(
         self,
         arms: Arms,
         sampling: Sampling,
         weights: Array,
-        stream: Callable[[str], np.random.Generator],
+        stream: Streams,
         sample: "Fits | None" = None,
-        problems: tuple["Problem", ...] = (),
+        problems: tuple[Problem, ...] = (),
     ) -> None:
-        self.arms, self.sampling, self.weights, self.stream = arms, sampling, weights, stream
-        self.sample, self._problems = sample, problems  # the sample's own fits are where refits start
+        super().__init__(arms, sampling, weights, stream)
+        self.sample = sample  # the sample's own fits are where refits start
+        self._problems = problems
 
-    def resampled(self, weights: Array, problems: tuple["Problem", ...]) -> "Fits":
+    def resampled(self, weights: Array, problems: tuple[Problem, ...]) -> "Fits":
         return Fits(self.arms, self.sampling, weights, self.stream, self, problems)
 
     def after(self, trimming: Trimming | None) -> "Fits":
@@ -65,16 +56,35 @@ class Fits:
             self.arms, self.sampling, weights, self.stream, self.sample and self.sample.after(trimming), problems
         )
 
-    @cached_property
-    def used(self) -> Array:
-        return self.weights > 0
+    @memoized
+    def imputations(self, problem: Problem) -> dict[int, Imputation]:
+        """Fit the problem's models, for each arm whose mean is not simply observed. Call it after any trimming."""
+        estimator, target = problem.estimator, self.target(problem)
+        found = {}
+        for arm in problem.estimand.imputed_arms:
+            weighting, model = problem.weighting(arm), None
+            if problem.outcome_model is not None:
+                fitted_with = weighting if estimator.weighted_regression else None
+                model = self.outcome(problem.outcome_model, problem.outcome, arm, fitted_with)
+            found[arm] = Imputation(target, self.reweighted(weighting) if estimator.reweights else None, model)
+        return found
+
+    def target(self, problem: Problem) -> Weights:
+        """Return the weights that define the problem's target population."""
+        if problem.estimand.is_tilted:
+            return self.tilted(problem.scores[0], problem.estimand)
+        return self.unweighted(problem.estimand.only_arm)
+
+    def arm_weights(self, problem: Problem, arm: int) -> Weights:
+        """Return the weights that make an arm resemble the problem's target."""
+        return self.unweighted(arm) if arm == problem.estimand.only_arm else self.reweighted(problem.weighting(arm))
 
     @memoized
-    def scores(self, model: "ScoreModel") -> "ScoreFit":
-        return model.fit(self)
+    def scores(self, model: ScoreModel) -> ScoreFit:
+        return model.fit(self, None if self.sample is None else self.sample.scores(model))
 
     @memoized
-    def outcome(self, model: "OutcomeModel", outcome: Outcome, arm: int, weighting: Weighting | None) -> "OutcomeFit":
+    def outcome(self, model: OutcomeModel, outcome: Outcome, arm: int, weighting: Weighting | None) -> OutcomeFit:
         weights = self.unweighted(arm) if weighting is None else self.reweighted(weighting)
         start = None if self.sample is None else self.sample.outcome(model, outcome, arm, weighting)
         return model.fit(self, outcome, weights, start)
@@ -85,7 +95,7 @@ class Fits:
         return Weights(rows, np.ascontiguousarray(self.weights[:, rows]), self._table(arm, arm is not None))
 
     @memoized
-    def tilted(self, scores: "ScoreModel", estimand: Estimand) -> Weights:
+    def tilted(self, scores: ScoreModel, estimand: Estimand) -> Weights:
         """h(e), for every row."""
         everyone, tilt = self.unweighted(None), estimand.tilt(self.scores(scores).probability)
         tilt = np.broadcast_to(tilt, self.weights.shape)
@@ -109,7 +119,7 @@ class Fits:
         return Weights(arm.rows, arm.counts, self._table(weighting.arm, False), weigh, tabulate)
 
     @memoized
-    def tilt_slope(self, scores: "ScoreModel", estimand: Estimand) -> Array:
+    def tilt_slope(self, scores: ScoreModel, estimand: Estimand) -> Array:
         """The derivative of log h in each row's log odds of treatment."""
         e = self.scores(scores).probability
         return estimand.slope(e) * e * (1 - e) / estimand.tilt(e)
@@ -128,11 +138,15 @@ class Fits:
         return self.sample._table_for(self._problems, arm, for_regression) if self.sample else None
 
     @memoized
-    def _table_for(self, problems: tuple["Problem", ...], arm: int | None, for_regression: bool) -> TermTable:
+    def _table_for(self, problems: tuple[Problem, ...], arm: int | None, for_regression: bool) -> TermTable:
         rows = self.arms.rows(arm)
         wanted: list[Terms] = [(), *((problem.outcome,) for problem in problems)]
         for problem in problems:
             if problem.outcome_model:
-                is_fitted = for_regression and arm in problem.imputed_arms and not problem.estimator.weighted_regression
+                is_fitted = (
+                    for_regression
+                    and arm in problem.estimand.imputed_arms
+                    and not problem.estimator.weighted_regression
+                )
                 wanted += problem.outcome_model.sums(problem.outcome, rows, is_fitted)
         return term_table(wanted, rows)

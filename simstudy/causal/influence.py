@@ -1,7 +1,7 @@
 """Each row's influence on an estimate: its terms in the weighted means, plus those through each working model."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +10,16 @@ from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.means import arm_means
 from simstudy.causal.nuisance.scores import ByLogit, LogitScores
+from simstudy.causal.problem import Problem
 from simstudy.causal.weights import Weights
 from simstudy.inference.statistic import LeaveOut
 
-if TYPE_CHECKING:
-    from simstudy.causal.problem import Problem
-
 
 def influence(
-    fits: Fits, problem: "Problem", slopes: Sequence[Any], leave_out: LeaveOut | None = None, known_scores: bool = False
+    fits: Fits, problem: Problem, slopes: Sequence[Any], leave_out: LeaveOut | None = None, known_scores: bool = False
 ) -> Array:
     """B×n: the derivative of slopes[0]·μ̂₀ + slopes[1]·μ̂₁ in each row's weight."""
-    phi, target = np.zeros(fits.weights.shape), problem.target(fits)
+    phi, target = np.zeros(fits.weights.shape), fits.target(problem)
     for arm, slope in enumerate(slopes):
         if arm == problem.estimand.only_arm:
             deviation = problem.outcome.y[target.rows] - target.mean_outcome(problem.outcome)[:, None]
@@ -40,15 +38,14 @@ def _in_mean(deviation: Array, weights: Weights, slope: Any, leave_out: LeaveOut
 
 
 def _add_imputed_mean(
-    phi: Array, fits: Fits, problem: "Problem", arm: int, slope: Any, leave_out: LeaveOut | None, known_scores: bool
+    phi: Array, fits: Fits, problem: Problem, arm: int, slope: Any, leave_out: LeaveOut | None, known_scores: bool
 ) -> None:
-    estimator, rows, target = problem.estimator, fits.arms.rows(arm), problem.target(fits)
-    weights = problem.arm_weights(fits, arm) if estimator.reweights else None
+    estimator, rows = problem.estimator, fits.arms.rows(arm)
+    target, weights, model = fits.imputations(problem)[arm]
     residual = left_out = problem.outcome.y[None, rows]
     by_logit: list[tuple[slice, Array]] = []  # the derivative of the mean in some rows' log odds of treatment
 
-    if estimator.regresses:
-        model = problem.outcome_fit(fits, arm)
+    if model is not None:
         residual = residual - model.predict(rows)
         left_out = residual if leave_out is None else model.left_out(residual, leave_out)
         deviation = model.predict(target.rows) - model.mean(target)[:, None]
@@ -66,7 +63,7 @@ def _add_imputed_mean(
         in_own_mean = per_weight * weights.unit
         if estimator.weighted_regression:
             per_weight += per_residual * residual
-        by_logit.append((rows, per_weight * fits.weight_slope(problem.weightings[arm])))
+        by_logit.append((rows, per_weight * fits.weight_slope(problem.weighting(arm))))
         if leave_out is not None and estimator.calibrated:
             phi += _calibrated_leave_out(fits, problem, arm, in_own_mean, by_logit, leave_out)
             return
@@ -83,7 +80,7 @@ def _add_imputed_mean(
 
 
 def _calibrated_leave_out(
-    fits: Fits, problem: "Problem", arm: int, in_own_mean: Array, by_logit: ByLogit, leave_out: LeaveOut
+    fits: Fits, problem: Problem, arm: int, in_own_mean: Array, by_logit: ByLogit, leave_out: LeaveOut
 ) -> Array:
     """Exact balance makes a row's two terms one residual, of a regression weighted by the odds."""
     scores, rows = fits.scores(problem.scores[arm]), fits.arms.rows(arm)
@@ -93,20 +90,21 @@ def _calibrated_leave_out(
     return phi
 
 
-def efficient_influence(fits: Fits, problem: "Problem", slopes: Sequence[Any]) -> Array:
+def efficient_influence(fits: Fits, problem: Problem, slopes: Sequence[Any]) -> Array:
     """For the doubly robust ATT, ATC and ATE, the paper's efficient influence function, over n.
 
     The paper gives none for other estimators or estimands, so they use the sandwich's.
     """
     if problem.estimator != ESTIMATORS["dr"] or problem.estimand.is_tilted:
         return influence(fits, problem, slopes)
-    phi, target, y = np.zeros(fits.weights.shape), problem.target(fits), problem.outcome.y
+    phi, target, y = np.zeros(fits.weights.shape), fits.target(problem), problem.outcome.y
     for arm, (slope, mean) in enumerate(zip(slopes, arm_means(fits, problem), strict=True)):
         rows = fits.arms.rows(arm)
         if arm == problem.estimand.only_arm:
             phi[:, rows] += slope * (y[rows] - mean)
         else:
-            model = problem.outcome_fit(fits, arm)
+            _, weights, model = fits.imputations(problem)[arm]
+            assert weights is not None and model is not None
             phi[:, target.rows] += slope * (model.predict(target.rows) - mean)
-            phi[:, rows] += slope * problem.arm_weights(fits, arm).unit * (y[rows] - model.predict(rows))
+            phi[:, rows] += slope * weights.unit * (y[rows] - model.predict(rows))
     return phi * fits.used / target.total

@@ -7,40 +7,45 @@ Each effect contrasts two means in a target population, and each mean has one fo
 Weighting sets m̂ to zero and regression leaves out the second term.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from simstudy.base.arrays import Array, memoized
-from simstudy.causal.fits import Fits
-
-if TYPE_CHECKING:
-    from simstudy.causal.problem import Problem
+from simstudy.causal.arms import Outcome
+from simstudy.causal.fits import Fits, Imputation
+from simstudy.causal.problem import Problem
 
 
 @memoized
-def arm_means(fits: Fits, problem: "Problem") -> tuple[Array, Array]:
-    """For each resample, less the outcome's shift. NaN where an arm is empty or exact balance is infeasible."""
-    return _arm_mean(fits, problem, 0), _arm_mean(fits, problem, 1)
+def arm_means(fits: Fits, problem: Problem) -> tuple[Array, Array]:
+    """Return μ̂(0) and μ̂(1) in each resample, less the outcome's shift.
+
+    They are NaN where an arm is empty or exact balance is infeasible.
+    """
+    imputations, means = fits.imputations(problem), []
+    for arm in (0, 1):
+        own_rows = fits.unweighted(arm)
+        if arm in imputations:
+            mean = _imputed_mean(imputations[arm], problem.outcome)
+            mean = np.where(np.isnan(own_rows.total + imputations[arm].target.total)[:, 0], np.nan, mean)
+        else:
+            mean = own_rows.mean_outcome(problem.outcome)
+        if problem.scale.logarithmic:
+            mean = np.where(_has_no_logarithm(own_rows.mean_outcome(problem.outcome), problem), np.nan, mean)
+        means.append(mean)
+    return means[0], means[1]
 
 
-def _arm_mean(fits: Fits, problem: "Problem", arm: int) -> Array:
-    """The mean outcome of the target population, had it all been in `arm`."""
-    target, own_rows = problem.target(fits), fits.unweighted(arm)
-    if arm == problem.estimand.only_arm:
-        mean = target.mean_outcome(problem.outcome)
-    else:
-        mean = np.where(np.isnan(own_rows.total[:, 0] + target.total[:, 0]), np.nan, 0.0)
-        if problem.estimator.regresses:
-            mean += problem.outcome_fit(fits, arm).mean(target)
-        if problem.estimator.reweights:
-            weights = problem.arm_weights(fits, arm)
-            mean += weights.mean_outcome(problem.outcome)
-            if problem.estimator.regresses:
-                mean -= problem.outcome_fit(fits, arm).mean(weights)
-    if not problem.scale.logarithmic:
-        return mean
-    # Without events a model's mean only tends to 0, and would pass for a number.
-    observed = own_rows.mean_outcome(problem.outcome)
+def _imputed_mean(imputation: Imputation, outcome: Outcome) -> Array:
+    target, weights, model = imputation
+    if model is None:
+        assert weights is not None
+        return weights.mean_outcome(outcome)
+    if weights is None:
+        return model.mean(target)
+    return model.mean(target) + weights.mean_outcome(outcome) - model.mean(weights)
+
+
+def _has_no_logarithm(observed: Array, problem: Problem) -> Array:
+    """Say where an arm has no events, or for odds no non-events. A model's mean would only tend to its limit."""
     is_one = np.abs(observed - 1) < 1e-13  # a mean of ones, but for rounding
-    return np.where((observed == 0) | (is_one & np.isnan(problem.scale.link(np.ones(1)))), np.nan, mean)
+    return (observed == 0) | (is_one & np.isnan(problem.scale.link(np.ones(1))))

@@ -14,12 +14,12 @@ from simstudy.causal.fits import Fits
 from simstudy.causal.matrices import Columns
 from simstudy.causal.nuisance.scores import Supplied
 from simstudy.causal.options import Options
+from simstudy.causal.weighted_rows import Streams
 from simstudy.inference.sampling import Sampling, in_order_of_appearance
 from simstudy.inference.scales import SCALES
 
 DEFAULT_FOLDS = 5
 
-Streams = Callable[[str], np.random.Generator]
 Where = Callable[[int], str]  # a row's position, as its owner would find it
 
 

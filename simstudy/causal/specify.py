@@ -6,14 +6,14 @@ from typing import NamedTuple
 from simstudy.base.arrays import memoized
 from simstudy.base.errors import InputError
 from simstudy.causal.designs import Model, Pooled
+from simstudy.causal.effect import Effect
 from simstudy.causal.estimands import Estimand
 from simstudy.causal.estimators import Estimator
-from simstudy.causal.fits import Trimming
 from simstudy.causal.matrices import Terms
 from simstudy.causal.nuisance.learners import Learned, LearnedScores
 from simstudy.causal.nuisance.outcomes import OutcomeModel, Regression
 from simstudy.causal.nuisance.scores import Calibrated, Logistic, ScoreModel
-from simstudy.causal.problem import Problem
+from simstudy.causal.problem import Trimming
 from simstudy.causal.sample import Sample
 from simstudy.inference.scales import SCALES
 from simstudy.inference.statistic import Failure
@@ -27,14 +27,14 @@ class Working(NamedTuple):
 
 def specify(
     sample: Sample, working: Working, estimand: Estimand, estimator: Estimator, null_value: float | None = None
-) -> Problem:
+) -> Effect:
     scale = SCALES[sample.options.scale]
     if estimator.calibrated:
         design = model_of(sample, working.propensity, working.propensity, None).design
         scores: tuple[ScoreModel, ScoreModel] = Calibrated(design, 0), Calibrated(design, 1)
     else:
         scores = (_score_model(sample, working.propensity, after_trimming=True),) * 2
-    return Problem(
+    return Effect(
         estimand=estimand,
         estimator=estimator,
         scale=scale,

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from simstudy.causal.effect import Effect
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.influence import influence
-from simstudy.causal.nuisance.outcomes import Regression
+from simstudy.causal.nuisance.outcomes import RegressionFit
 from simstudy.causal.nuisance.scores import LogitScores
-from simstudy.causal.problem import Problem
 from simstudy.causal.tmle.method import tuned_tmle
 from simstudy.causal.tmle.one_step import as_in_r
 from simstudy.fitting.draws import Multiplier
@@ -22,34 +22,35 @@ from simstudy.inference.context import Context, Inference
 from simstudy.inference.statistic import Failure
 
 
-def _is_tabulated(problem: Problem) -> bool:
+def _is_tabulated(problem: Effect) -> bool:
     return problem.estimator == ESTIMATORS["dr"] and problem.estimand.only_arm is not None
 
 
-def sandwich_published(problem: Problem, context: Context) -> Inference:
+def sandwich_published(problem: Effect, context: Context) -> Inference:
     """The meat leaves the target arm's residuals uncentred, and the ATC's bread has Â₃₁ = 0."""
     if not _is_tabulated(problem):
         return sandwich.sandwich(problem, context)
     fits, estimate = context.sample, context.estimate(problem)
     problem.require_influence(fits)
-    (imputed,) = problem.imputed_arms
+    (imputed,) = problem.estimand.imputed_arms
     scores = fits.scores(problem.scores[imputed])
     if not scores.fit.converged[0] and _is_singular_for_r(fits, problem, scores, imputed):
         raise Failure("singular_bread")
-    target = problem.target(fits)
-    mean_residual = target.mean_outcome(problem.outcome) - problem.outcome_fit(fits, imputed).mean(target)
+    target, _, model = fits.imputations(problem)[imputed]
+    mean_residual = target.mean_outcome(problem.outcome) - model.mean(target)
     phi = influence(fits, problem, [-1, 1], known_scores=problem.estimand.name == "ATC")[0]
     phi[target.rows] += (1 - 2 * imputed) * mean_residual / target.total[0]
     return context.wald(problem, estimate, math.sqrt(phi @ phi))
 
 
-def _is_singular_for_r(fits: Fits, problem: Problem, scores: LogitScores, arm: int) -> bool:
+def _is_singular_for_r(fits: Fits, problem: Effect, scores: LogitScores, arm: int) -> bool:
     """R's solve() refuses a matrix whose condition number passes 1/ε, as separation can make the bread's."""
-    assert isinstance(problem.outcome_model, Regression)
-    v, w = (design.scaling.undo(design.matrix) for design in (scores.fit.design, problem.outcome_model.design))
+    model = fits.imputations(problem)[arm].model
+    assert isinstance(model, RegressionFit)
+    v, w = (design.scaling.undo(design.matrix) for design in (scores.fit.design, model.design))
     e, rows, target = scores.probability[0], fits.arms.rows(arm), 1 - arm
-    weights = problem.arm_weights(fits, arm).values[0]
-    residual = problem.outcome.y[rows] - problem.outcome_fit(fits, arm).predict(rows)[0]
+    weights = fits.arm_weights(problem, arm).values[0]
+    residual = problem.outcome.y[rows] - model.predict(rows)[0]
     beta, alpha = slice(v.shape[1]), slice(v.shape[1], -2)
 
     bread = np.zeros((v.shape[1] + w.shape[1] + 2,) * 2)
@@ -63,7 +64,7 @@ def _is_singular_for_r(fits: Fits, problem: Problem, scores: LogitScores, arm: i
 
 
 def wild_published(
-    problem: Problem,
+    problem: Effect,
     context: Context,
     multiplier: Multiplier,
     scale: wild.Spread = "iqr",
@@ -80,7 +81,7 @@ def wild_published(
     return wild.from_shifts(problem, context, estimate, shifts, scale, bias_correction, interval)
 
 
-def bootstrap_published(problem: Problem, context: Context, resamples: int = 100) -> Inference:
+def bootstrap_published(problem: Effect, context: Context, resamples: int = 100) -> Inference:
     """Only the first resamples of `bootstrap` are used."""
     estimate = context.estimate(problem)
     return bootstrap.from_draws(
@@ -88,5 +89,5 @@ def bootstrap_published(problem: Problem, context: Context, resamples: int = 100
     )
 
 
-def tmle_published(problem: Problem, context: Context, folds: int = 5, formula: str = "tmle_published") -> Inference:
+def tmle_published(problem: Effect, context: Context, folds: int = 5, formula: str = "tmle_published") -> Inference:
     return tuned_tmle(problem, context, folds, formula, as_in_r)

@@ -55,7 +55,7 @@ def test_analytic_influence_equals_numerical(estimand, outcome, scale, model, we
         # The matching tilt has a kink, which a nudge may carry a score across.
         tolerance = (
             1e-2
-            if estimand == "ATM" and np.abs(problem.scores[0].fit(context.sample).probability - 0.5).min() < 1e-4
+            if estimand == "ATM" and np.abs(context.sample.scores(problem.scores[0]).probability - 0.5).min() < 1e-4
             else 1e-5
         )
         np.testing.assert_allclose(analytic, numerical, atol=tolerance * np.abs(analytic).max(), err_msg=estimator)

@@ -10,9 +10,9 @@ from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import globals_kept, seed_globals
 from simstudy.causal.arms import Outcome
-from simstudy.causal.fits import Fits
 from simstudy.causal.nuisance.learner_choice import new_learner
 from simstudy.causal.nuisance.scores import FixedScores
+from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.causal.weights import Terms, Weights
 from simstudy.inference.statistic import Failure, LeaveOut
 
@@ -26,15 +26,15 @@ class Learned:
     features: Array
     fold: Array
 
-    def fit(self, fits: Fits, outcome: Outcome, weights: Weights, start: Any) -> "Predictions":
-        return Predictions(self.cross_fitted(fits, outcome.y, weights.rows, outcome.family == "logistic"), weights)
+    def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> "Predictions":
+        return Predictions(self.cross_fitted(batch, outcome.y, weights.rows, outcome.family == "logistic"), weights)
 
     def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
         return []
 
-    def cross_fitted(self, fits: Fits, y: Array, rows: slice, is_binary: bool) -> Array:
+    def cross_fitted(self, batch: WeightedRows, y: Array, rows: slice, is_binary: bool) -> Array:
         """For every row, from fits to `rows`."""
-        (weights,), rng = fits.weights, fits.stream(self.key)
+        (weights,), rng = batch.weights, batch.stream(self.key)
         eligible = np.zeros(len(y), dtype=bool)
         eligible[rows] = weights[rows] > 0
         predictions = np.empty(len(y))
@@ -47,7 +47,7 @@ class Learned:
                 predictions[held_out] = y[training][0]
                 continue
             learner = _seeded(new_learner(self.key, self.learner, is_binary), seed)
-            weighting = {} if fits.sampling.weights is None else self._weighting(learner, weights[training])
+            weighting = {} if batch.sampling.weights is None else self._weighting(learner, weights[training])
             try:
                 with globals_kept():
                     seed_globals(seed)
@@ -96,8 +96,8 @@ def _predict(learner: Any, features: Array) -> Array:
 class LearnedScores:
     learned: Learned
 
-    def fit(self, fits: Fits) -> FixedScores:
-        return FixedScores(fits, self.learned.cross_fitted(fits, fits.arms.z, fits.arms.rows(None), is_binary=True))
+    def fit(self, batch: WeightedRows, start: Any) -> FixedScores:
+        return FixedScores(batch, self.learned.cross_fitted(batch, batch.arms.z, batch.arms.rows(None), is_binary=True))
 
 
 class Predictions:

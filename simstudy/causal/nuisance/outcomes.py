@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.causal.arms import Outcome
-from simstudy.causal.fits import Fits
+from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.causal.weights import Terms, Weights
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
@@ -38,7 +38,7 @@ class OutcomeFit(Protocol):
 
 
 class OutcomeModel(Protocol):
-    def fit(self, fits: Fits, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
+    def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
         """`start` is its fit to the sample, if these are resamples."""
 
     def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
@@ -51,7 +51,7 @@ class Regression:
 
     design: Design
 
-    def fit(self, fits: Fits, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
+    def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
         if outcome.family == "linear":
             return LinearFit(self.design, outcome, weights)
         own_rows, y = self.design.rows(weights.rows), outcome.y[weights.rows]

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.causal.arms import Arms
-from simstudy.causal.fits import Fits
+from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.fitting.calibration import CalibrationFit, calibrate
 from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import LogisticFit, expit, fit_logistic
@@ -43,19 +43,18 @@ class ScoreFit(Protocol):
 
 
 class ScoreModel(Protocol):
-    def fit(self, fits: Fits) -> ScoreFit: ...
+    def fit(self, batch: WeightedRows, start: Any) -> ScoreFit:
+        """Fit the model to each weighting. `start` is its fit to the sample, if these are resamples."""
 
 
 @dataclass(frozen=True)
 class Logistic:
     design: Design
 
-    def fit(self, fits: Fits) -> "LogitScores":
-        if fits.sample is None:
-            return LogitScores(fits.arms, fit_logistic(self.design, fits.arms.z, fits.weights))
-        start = fits.sample.scores(self)
-        assert isinstance(start, LogitScores) and isinstance(start.fit, LogisticFit)
-        return LogitScores(fits.arms, refit_logistic(start.fit, fits.weights))
+    def fit(self, batch: WeightedRows, start: Any) -> "LogitScores":
+        if start is None:
+            return LogitScores(batch.arms, fit_logistic(self.design, batch.arms.z, batch.weights))
+        return LogitScores(batch.arms, refit_logistic(start.fit, batch.weights))
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,9 @@ class Calibrated:
     design: Design
     arm: int  # the one that is reweighted
 
-    def fit(self, fits: Fits) -> "CalibratedScores":
-        fit = calibrate(self.design, fits.arms.rows(self.arm), fits.arms.rows(1 - self.arm), fits.weights)
-        return CalibratedScores(fits.arms, fit, sign=1 - 2 * self.arm)
+    def fit(self, batch: WeightedRows, start: Any) -> "CalibratedScores":
+        fit = calibrate(self.design, batch.arms.rows(self.arm), batch.arms.rows(1 - self.arm), batch.weights)
+        return CalibratedScores(batch.arms, fit, sign=1 - 2 * self.arm)
 
 
 class LogitScores:
@@ -137,15 +136,15 @@ class CalibratedScores(LogitScores):
 class Supplied:
     scores: Array
 
-    def fit(self, fits: Fits) -> "FixedScores":
-        return FixedScores(fits, self.scores)
+    def fit(self, batch: WeightedRows, start: Any) -> "FixedScores":
+        return FixedScores(batch, self.scores)
 
 
 class FixedScores:
     """Scores that add no term to the influence: known ones, or cross-fitted ones."""
 
-    def __init__(self, fits: Fits, scores: Array) -> None:
-        self._arms, self._scores, self._used = fits.arms, scores, fits.used[0]
+    def __init__(self, batch: WeightedRows, scores: Array) -> None:
+        self._arms, self._scores, self._used = batch.arms, scores, batch.used[0]
         tiny = np.finfo(float).eps  # a row without weight must not get 0·∞
         self.probability = scores.clip(tiny, 1 - tiny)[None]
 

@@ -11,13 +11,14 @@ import numpy as np
 from simstudy.base.arrays import memoized
 from simstudy.base.streams import stream
 from simstudy.causal.designs import Pooled
+from simstudy.causal.effect import Effect
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.estimators import ESTIMATORS, estimator_behind
 from simstudy.causal.options import Options
-from simstudy.causal.problem import Problem
-from simstudy.causal.sample import Sample, Streams, Units
+from simstudy.causal.sample import Sample, Units
 from simstudy.causal.simulation.sampler import CORRECT, Data, observed
 from simstudy.causal.specify import Working, specify
+from simstudy.causal.weighted_rows import Streams
 from simstudy.inference.context import Context, Inference, attempt
 from simstudy.study.compute.protocol import Answer, Batch, Cell, Settings, Setup, null_value
 
@@ -33,7 +34,7 @@ class BuiltInMethod:
             problems = batch.shared(_problems)
             return [self._answer(*problems[cell], cell.options) for cell in self.cells]
 
-    def _answer(self, problem: Problem, context: Context, options: Mapping[str, Any]) -> Answer:
+    def _answer(self, problem: Effect, context: Context, options: Mapping[str, Any]) -> Answer:
         found = attempt(self._function, problem, context, options)
         cautions, columns = _for_every_method(context, problem)
         if cautions and found.status == "ok":
@@ -41,11 +42,11 @@ class BuiltInMethod:
         return Answer(*found, columns=columns)
 
 
-def _problems(batch: Batch) -> dict[Cell, tuple[Problem, Context]]:
+def _problems(batch: Batch) -> dict[Cell, tuple[Effect, Context]]:
     """Every problem is declared before any is solved, so that one pass over the resamples serves them all."""
     shared: dict[Any, Units] = {}
     samples: dict[Setup, Sample] = {}
-    problems: dict[Any, tuple[Problem, Units]] = {}
+    problems: dict[Any, tuple[Effect, Units]] = {}
     keys, streams = {}, functools.partial(stream, *batch.key)  # not the batch's method, which would make a cycle
     for cell in (cell for method in batch.methods if not method.own for cell in method.cells):
         setup, (correct, estimand, label) = cell.setup, cell.labels.values()
@@ -79,7 +80,7 @@ def sample_of(data: Data, settings: Settings, streams: Streams, shared: dict[Any
     return Sample(shared[key], columns["Y"], columns, ["Z"], columns, options)
 
 
-def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) -> Problem:
+def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) -> Effect:
     (propensity, outcome), formulas, estimand = CORRECT[labels["correct"]], settings["working"], labels["estimand"]
     pooled = {name: Pooled(of_name[outcome]) for name, of_name in formulas.items() if outcome in of_name}
     working = Working(formulas["propensity"][propensity], formulas["outcome"][outcome], pooled)
@@ -90,13 +91,10 @@ def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) ->
 
 
 @memoized
-def _for_every_method(context: Context, problem: Problem) -> tuple[str, dict[str, float]]:
+def _for_every_method(context: Context, problem: Effect) -> tuple[str, dict[str, float]]:
     """The cautions, and the effective size of the reweighted arm; where both are, of the smaller."""
     if not context.has_estimate(problem):
         return "", {"ess": math.nan}
-    fits, reweighted = (
-        context.sample.after(problem.trimming),
-        problem.imputed_arms if problem.estimator.reweights else (),
-    )
-    ess = min((float(problem.arm_weights(fits, arm).ess[0]) for arm in reweighted), default=math.nan)
+    imputations = context.sample.after(problem.trimming).imputations(problem).values()
+    ess = min((float(one.weights.ess[0]) for one in imputations if one.weights is not None), default=math.nan)
     return " ".join(problem.cautions(context.sample)), {"ess": ess}

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import PooledDesign
+from simstudy.causal.effect import Effect, require_two_arms
 from simstudy.causal.nuisance.scores import ScoreModel
-from simstudy.causal.problem import Problem, require_two_arms
 from simstudy.causal.tmle.one_step import Tuning, for_any_share, initial_predictions, one_step_att, unit_scaled
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import effective_df
@@ -16,12 +16,12 @@ from simstudy.inference.statistic import Failure
 Tune = Callable[[Array, Array], Tuning]  # from the treatment and the scores
 
 
-def tmle(problem: Problem, context: Context, folds: int = 5, formula: str = "tmle") -> Inference:
+def tmle(problem: Effect, context: Context, folds: int = 5, formula: str = "tmle") -> Inference:
     """`formula` names the pooled outcome model among the working models."""
     return tuned_tmle(problem, context, folds, formula, for_any_share)
 
 
-def tuned_tmle(problem: Problem, context: Context, folds: int, formula: str, tune: Tune) -> Inference:
+def tuned_tmle(problem: Effect, context: Context, folds: int, formula: str, tune: Tune) -> Inference:
     require_two_arms(context.sample)
     if (target := problem.estimand.only_arm) is None:
         raise Failure("unsupported_estimand")
