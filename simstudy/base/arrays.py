@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+_MISSING = object()
 
 
 def memoized(function: Function) -> Function:
@@ -20,12 +21,12 @@ def memoized(function: Function) -> Function:
 
     @functools.wraps(function)
     def cached(owner: Any, *arguments: Any) -> Any:
+        # Many look-ups miss, so a miss must not cost an exception.
+        if (memo := owner.__dict__.get("_memo")) is None:
+            memo = owner.__dict__["_memo"] = {}
         key = (function, arguments)
-        try:
-            return owner._memo[key]
-        except (AttributeError, KeyError):
-            pass  # computed outside the handler, so that its own errors are not chained to this one
-        value = owner.__dict__.setdefault("_memo", {})[key] = function(owner, *arguments)
+        if (value := memo.get(key, _MISSING)) is _MISSING:
+            value = memo[key] = function(owner, *arguments)
         return value
 
     return cast(Function, cached)

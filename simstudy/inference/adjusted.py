@@ -10,7 +10,7 @@ import numpy as np
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import effective_df
 from simstudy.inference.leverage import Leverage
-from simstudy.inference.statistic import Statistic, slopes
+from simstudy.inference.statistic import Statistic
 
 DROPPED = "An outcome model lost a column, so it cannot predict some rows. The interval allows for that, roughly."
 MISFIT = (
@@ -21,7 +21,7 @@ MISFIT = (
 
 def sandwich_adjusted(statistic: Statistic, context: Context) -> Inference:
     sample, leverage = context.sample, Leverage(context.sampling.cluster)
-    estimate, of_means = context.estimate(statistic), slopes(sample, statistic)
+    estimate, of_means = context.estimate(statistic), context.slopes(statistic)
     statistic.require_influence(sample, every_column=False)
     (phi,) = context.sampling.totals(statistic.influence(sample, of_means, leverage))
     cautions = [leverage.caution] if leverage.caution else []

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.base.arrays import memoized
+from simstudy.base.arrays import Array, memoized
 from simstudy.base.wald import wald
 from simstudy.inference.sampling import Sampling
-from simstudy.inference.statistic import Failure, Statistic, contrast
+from simstudy.inference.statistic import Failure, Statistic, contrast, slopes
 
 
 class Inference(NamedTuple):
@@ -45,6 +45,10 @@ class Context:
         return float(contrast(self.sample, statistic)[0])
 
     @memoized
+    def slopes(self, statistic: Statistic) -> list[Array]:
+        return slopes(self.sample, statistic)
+
+    @memoized
     def estimable(self) -> tuple[Any, ...]:
         return tuple(statistic for statistic in self.statistics if self.has_estimate(statistic))
 
@@ -61,7 +65,8 @@ class Context:
 
     def wald(self, statistic: Statistic, estimate: float, se: float, df: float | None = None) -> Inference:
         """By default with the degrees of freedom of the sampling."""
-        df = self.sampling.df(self.units(statistic)) if df is None else df
+        if df is None:
+            df = math.inf if self.sampling.cluster is None else self.sampling.df(self.units(statistic))
         lower, upper, p_value = wald(estimate, se, self.level, df, statistic.null)
         return Inference(estimate, se, lower, upper, p_value, df if df < math.inf else math.nan)
 

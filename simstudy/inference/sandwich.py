@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from simstudy.inference.context import Context, Inference
-from simstudy.inference.statistic import Statistic, slopes
+from simstudy.inference.statistic import Statistic
 
 
 def sandwich(statistic: Statistic, context: Context) -> Inference:
     estimate = context.estimate(statistic)
-    return context.wald(statistic, estimate, standard_error(statistic, context, slopes(context.sample, statistic)))
+    return context.wald(statistic, estimate, standard_error(statistic, context, context.slopes(statistic)))
 
 
 def standard_error(statistic: Statistic, context: Context, of_means: Sequence[Any]) -> float:

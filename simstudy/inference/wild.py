@@ -11,7 +11,7 @@ from simstudy.fitting.draws import Multiplier, multiplier_sums
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import symmetric
-from simstudy.inference.statistic import Statistic, slopes
+from simstudy.inference.statistic import Statistic
 
 NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
 
@@ -73,7 +73,7 @@ def _influence_table(context: Context) -> TermTable:
     in_stratum = np.zeros((len(sampling.strata), sampling.n))
     for indicator, rows in zip(in_stratum, sampling.strata, strict=True):
         indicator[rows] = 1
-    functions = {one: one.efficient_influence(sample, slopes(sample, one)) for one in context.estimable()}
+    functions = {one: one.efficient_influence(sample, context.slopes(one)) for one in context.estimable()}
     return TermTable({name: sampling.totals(terms) for name, terms in {"strata": in_stratum, **functions}.items()})
 
 

@@ -115,11 +115,13 @@ class RegressionFit:
 
 class LinearFit(RegressionFit):
     def __init__(self, design: Design, outcome: Outcome, weights: Weights) -> None:
-        self.design, self.weights, self.coef = design, weights, weights.regress(design, outcome)
+        self.design, self.weights = design, weights
+        self.coef = weights.regress(design, outcome)
+        self._information = weights.normal_equations(design)
 
     @property
     def information(self) -> NormalEquations:
-        return self.weights.normal_equations(self.design)
+        return self._information
 
     def predict(self, rows: slice) -> Array:
         return self.coef @ self.design.matrix[rows].T
