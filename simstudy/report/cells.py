@@ -9,11 +9,7 @@ from typing import NamedTuple
 from simstudy.report.naming import Record, has
 from simstudy.report.parts import Part
 from simstudy.report.table import MISSING, decimals_for, fixed
-from simstudy.study.measures import COMPARISONS, GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-
-KNOWN = MEASURES | COMPARISONS
-GENERAL_HEADINGS = {"signed_bias": "Bias", "bias": "Bias%"}  # "Bias" is relative only in the paper
-PERCENTAGES = ("bias", "model_se_error", "relative_precision")
+from simstudy.study.measures import COMPARISONS, GENERAL_MEASURES, PAPER_MEASURES, Unit, measure_named
 
 
 class Column(NamedTuple):
@@ -30,7 +26,8 @@ class Section(NamedTuple):
 
 
 def heading(name: str, causal: bool) -> str:
-    return KNOWN[name].heading if causal else GENERAL_HEADINGS.get(name, KNOWN[name].heading)
+    measure = measure_named(name)
+    return measure.heading if causal else measure.general_heading or measure.heading
 
 
 def lacks_relative_bias(row: Record) -> bool:
@@ -80,14 +77,8 @@ def _paper_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
     typical = statistics.median(_scales(rows) or [1])
     units = 2 if typical >= 0.1 else decimals_for(typical, 2)
 
-    def decimals(name: str, _: Record) -> int:
-        if name in ("mse", "mse_difference"):
-            return 2 * units - 1
-        if name in ("signed_bias", "median_bias", "bias_difference"):
-            return units + 1
-        return units if KNOWN[name].in_outcome_units else 2
-
-    return decimals
+    by_unit = {Unit.OUTCOME: units, Unit.BIAS: units + 1, Unit.SQUARED: 2 * units - 1}
+    return lambda name, _: by_unit.get(measure_named(name).unit, 2)
 
 
 def _general_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
@@ -104,11 +95,12 @@ def _general_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
         squares[target] = max(decimals_for(typical * typical, 3), decimals_for(smallest * smallest, 2))
 
     def decimals(name: str, row: Record) -> int:
-        if name in ("mse", "mse_difference"):
+        unit = measure_named(name).unit
+        if unit is Unit.SQUARED:
             return squares[row.get("estimand")]
-        if KNOWN[name].in_outcome_units:
+        if unit in (Unit.OUTCOME, Unit.BIAS):
             return units[row.get("estimand")]
-        return 1 if name in PERCENTAGES else 3
+        return 1 if unit in (Unit.PERCENT, Unit.PERCENT_OF_TRUTH) else 3
 
     return decimals
 

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from simstudy.report.cells import KNOWN, compared_rows, filled, heading, lacks_relative_bias
+from simstudy.report.cells import compared_rows, filled, heading, lacks_relative_bias
 from simstudy.report.naming import Record, has, span, value_text
 from simstudy.report.parts import Part
 from simstudy.report.table import MISSING, fixed
-from simstudy.study.measures import COMPARISONS
+from simstudy.study.measures import COMPARISONS, measure_named
 
 RESULTS = {"n_estimate": "estimate", "n_se": "SE", "n_interval": "interval", "n_p_value": "p-value", "n_truth": "truth"}
 
@@ -31,7 +31,7 @@ def truth_line(rows: Sequence[Record]) -> str:
 
 
 def definitions(measures: Sequence[str], causal: bool = True) -> str:
-    return " ".join(f"{heading(name, causal)}: {KNOWN[name].definition}." for name in measures)
+    return " ".join(f"{heading(name, causal)}: {measure_named(name).definition}." for name in measures)
 
 
 def measure_notes(part: Part, shown: Sequence[str], mcse: bool) -> list[str]:

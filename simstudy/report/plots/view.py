@@ -10,44 +10,17 @@ import pandas as pd
 from simstudy.base.arrays import Array
 from simstudy.report.naming import scenario_text, setting_name, varied_settings
 from simstudy.report.style import Z_95
-from simstudy.study.measures import COMPARISONS, MEASURES, Summary, columns
+from simstudy.study.measures import Summary, Unit, columns, measure_named
 from simstudy.study.measures.replicates import Replicates
 
-AXIS_LABELS = {
-    "bias": "Absolute bias (%)",
-    "rmse": "RMSE",
-    "se": "Median SE",
-    "esd": "Empirical SE",
-    "re": "ESD² / median SE²",
-    "cp": "Coverage",
-    "signed_bias": "Bias",
-    "mse": "MSE",
-    "model_se": "Model SE",
-    "model_se_error": "Error in model SE (%)",
-    "cp_bias_eliminated": "Bias-eliminated coverage",
-    "power": "Power",
-    "width": "Mean width",
-    "median_width": "Median width",
-    "cp_all": "Coverage, failures as misses",
-    "median_bias": "Median bias",
-    "rejection": "Rejection rate",
-    "relative_precision": "Gain in precision (%)",
-    "bias_difference": "Difference in bias",
-    "mse_difference": "Difference in MSE",
-    "cp_difference": "Difference in coverage",
-    "rejection_difference": "Difference in rejection rate",
-}
 DEFAULT_MEASURES = ("signed_bias", "esd", "cp")
-COVERAGES = ("cp", "cp_bias_eliminated", "cp_all")
-SHARES = (*COVERAGES, "power", "rejection")
-BEST_AT_ZERO = ("signed_bias", "median_bias", "model_se_error", *COMPARISONS)
 
 
 def monte_carlo_interval(series: pd.DataFrame, measure: str) -> Array:
     """Its lower ends and its upper ends, at 95%."""
     value, reach = series[measure].to_numpy(), Z_95 * series[f"{measure}_mcse"].to_numpy()
     ends = np.stack([value - reach, value + reach])
-    return ends.clip(0, 1) if measure in SHARES else ends
+    return ends.clip(0, 1) if measure_named(measure).unit is Unit.SHARE else ends
 
 
 @dataclass(frozen=True)
@@ -101,16 +74,12 @@ class View:
         return f"{text} (log scale)" if self.series["ratio"].all() else f"{text} (ratios on log scale)"
 
     def axis_label(self, measure: str) -> str:
-        in_units = (MEASURES | COMPARISONS)[measure].in_outcome_units or measure in ("bias", "mse", "mse_difference")
-        return self.on_scale(AXIS_LABELS[measure]) if in_units else AXIS_LABELS[measure]
+        declared = measure_named(measure)
+        return self.on_scale(declared.axis_label) if declared.unit.follows_the_scale else declared.axis_label
 
     def ideal(self, measure: str) -> Array:
         """For each series the value that a perfect method has, or NaN where there is none."""
-        if measure in COVERAGES:
-            return self.series["level"].to_numpy()
-        if measure in ("rejection", "power"):
-            return np.where(self.series["truth"] == self.series["null_value"], 1 - self.series["level"], np.nan)
-        return np.full(len(self.series), 0 if measure in BEST_AT_ZERO else 1 if measure == "re" else np.nan)
+        return measure_named(measure).ideal(self.series)
 
     def guides(self, measure: str) -> Array:
         ideal = self.ideal(measure)

@@ -1,9 +1,10 @@
 """From a study's replicates to its performance measures."""
 
 from simstudy.study.measures.columns import NUMBERS
+from simstudy.study.measures.measure import Measure, Unit
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, summarize_rows
+from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, measure_named, summarize_rows
 
 __all__ = [
     "COMPARISONS",
@@ -11,8 +12,11 @@ __all__ = [
     "MEASURES",
     "NUMBERS",
     "PAPER_MEASURES",
+    "Measure",
     "Summary",
+    "Unit",
     "build_summary",
     "chosen_measures",
+    "measure_named",
     "summarize_rows",
 ]

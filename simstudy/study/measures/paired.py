@@ -8,8 +8,8 @@ import pandas as pd
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.measures import columns
+from simstudy.study.measures.measure import ZERO, Measure, Unit
 from simstudy.study.measures.monte_carlo import Measured, centred, difference_of_shares, in_both, mean, variance
-from simstudy.study.measures.performance import Measure
 from simstudy.study.measures.replicates import Replicates
 
 
@@ -30,18 +30,38 @@ def _mse_difference(r: Replicates, reference: Replicates) -> Measured:
 
 
 COMPARISONS = {
-    "relative_precision": Measure("Gain%", "100 × ((the reference's ESD / ESD)² − 1)", _relative_precision),
-    "bias_difference": Measure(
-        "dBias", "difference in signed bias", lambda r, other: mean(r.estimate - other.estimate), True
+    "relative_precision": Measure(
+        "Gain%",
+        "Gain in precision (%)",
+        "100 × ((the reference's ESD / ESD)² − 1)",
+        _relative_precision,
+        Unit.PERCENT,
+        ZERO,
     ),
-    "mse_difference": Measure("dMSE", "difference in MSE", _mse_difference),
+    "bias_difference": Measure(
+        "dBias",
+        "Difference in bias",
+        "difference in signed bias",
+        lambda r, other: mean(r.estimate - other.estimate),
+        Unit.BIAS,
+        ZERO,
+    ),
+    "mse_difference": Measure("dMSE", "Difference in MSE", "difference in MSE", _mse_difference, Unit.SQUARED, ZERO),
     "cp_difference": Measure(
         "dCP",
+        "Difference in coverage",
         "difference in coverage",
         lambda r, other: difference_of_shares(r.covering(r.truth), other.covering(other.truth)),
+        Unit.NUMBER,
+        ZERO,
     ),
     "rejection_difference": Measure(
-        "dReject", "difference in rejection rate", lambda r, other: difference_of_shares(r.rejections, other.rejections)
+        "dReject",
+        "Difference in rejection rate",
+        "difference in rejection rate",
+        lambda r, other: difference_of_shares(r.rejections, other.rejections),
+        Unit.NUMBER,
+        ZERO,
     ),
 }
 

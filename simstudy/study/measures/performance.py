@@ -3,12 +3,10 @@
 The first six are the paper's. Most others follow Morris, White and Crowther (2019), Table 6.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
 from simstudy.base.arrays import Array
+from simstudy.study.measures.measure import ZERO, Measure, Unit, constant, nominal_level, nominal_size
 from simstudy.study.measures.monte_carlo import (
     Measured,
     average,
@@ -30,6 +28,14 @@ ROUNDING = 1e-9  # of a typical estimate
 def _with_truth_mcse(bias: Measured, r: Replicates) -> Measured:
     """The truth is drawn apart from the replicates, so the two variances add."""
     return Measured(bias.value, np.hypot(bias.mcse, r.truth_mcse.max(axis=1)))
+
+
+def _signed_bias(r: Replicates) -> Measured:
+    return _with_truth_mcse(mean(r.errors), r)
+
+
+def _median_bias(r: Replicates) -> Measured:
+    return _with_truth_mcse(median(r.errors), r)
 
 
 def _relative_bias(r: Replicates) -> Measured:
@@ -73,6 +79,10 @@ def _model_se_error(r: Replicates) -> Measured:
     return _where((model > 0) & (empirical > 0), 100 * (ratio - 1), mcse)
 
 
+def _coverage(r: Replicates) -> Measured:
+    return share(r.covering(r.truth))
+
+
 def _bias_eliminated_coverage(r: Replicates) -> Measured:
     return share(r.covering(r.origin + average(r.deviations)[:, None]))
 
@@ -82,37 +92,65 @@ def _coverage_of_all(r: Replicates) -> Measured:
     return _where((count(r.covered_of_all) > 0) | all_failed, *share(np.nan_to_num(r.covered_of_all)))
 
 
-class Measure(NamedTuple):
-    heading: str
-    definition: str
-    compute: Callable[..., Measured]
-    in_outcome_units: bool = False
-
-
 MEASURES = {
-    "bias": Measure("Bias", "absolute bias, in % of the truth", _relative_bias),
-    "rmse": Measure("RMSE", "root mean squared error", lambda r: root(mean(r.errors**2)), True),
-    "se": Measure("SE", "median standard error", lambda r: median(r.se), True),
-    "esd": Measure("ESD", "SD of the estimates", _esd, True),
-    "re": Measure("RE", "ESD² / median SE²", _relative_efficiency),
-    "cp": Measure("CP", "share of intervals that cover the truth", lambda r: share(r.covering(r.truth))),
+    "bias": Measure(
+        "Bias",
+        "Absolute bias (%)",
+        "absolute bias, in % of the truth",
+        _relative_bias,
+        Unit.PERCENT_OF_TRUTH,
+        general_heading="Bias%",
+    ),
+    "rmse": Measure("RMSE", "RMSE", "root mean squared error", lambda r: root(mean(r.errors**2)), Unit.OUTCOME),
+    "se": Measure("SE", "Median SE", "median standard error", lambda r: median(r.se), Unit.OUTCOME),
+    "esd": Measure("ESD", "Empirical SE", "SD of the estimates", _esd, Unit.OUTCOME),
+    "re": Measure("RE", "ESD² / median SE²", "ESD² / median SE²", _relative_efficiency, Unit.NUMBER, constant(1.0)),
+    "cp": Measure("CP", "Coverage", "share of intervals that cover the truth", _coverage, Unit.SHARE, nominal_level),
     "signed_bias": Measure(
-        "SBias", "mean estimate minus the truth", lambda r: _with_truth_mcse(mean(r.errors), r), True
+        "SBias", "Bias", "mean estimate minus the truth", _signed_bias, Unit.BIAS, ZERO, general_heading="Bias"
     ),
-    "mse": Measure("MSE", "mean squared error", lambda r: mean(r.errors**2)),
-    "model_se": Measure("ModSE", "root of the mean SE²", _model_se, True),
-    "model_se_error": Measure("SEerr", "100 × (ModSE / ESD − 1)", _model_se_error),
+    "mse": Measure("MSE", "MSE", "mean squared error", lambda r: mean(r.errors**2), Unit.SQUARED),
+    "model_se": Measure("ModSE", "Model SE", "root of the mean SE²", _model_se, Unit.OUTCOME),
+    "model_se_error": Measure(
+        "SEerr", "Error in model SE (%)", "100 × (ModSE / ESD − 1)", _model_se_error, Unit.PERCENT, ZERO
+    ),
     "cp_bias_eliminated": Measure(
-        "BE-CP", "share of intervals that cover the mean estimate", _bias_eliminated_coverage
+        "BE-CP",
+        "Bias-eliminated coverage",
+        "share of intervals that cover the mean estimate",
+        _bias_eliminated_coverage,
+        Unit.SHARE,
+        nominal_level,
     ),
-    "power": Measure("Power", "share of intervals that exclude the null value", lambda r: share(r.detections)),
-    "width": Measure("Width", "mean interval width", lambda r: mean(r.upper - r.lower), True),
-    "median_width": Measure("MedW", "median interval width", lambda r: median(r.upper - r.lower), True),
-    "cp_all": Measure("CPall", "coverage over all replicates, a failure being a miss", _coverage_of_all),
-    "median_bias": Measure(
-        "MedBias", "median estimate minus the truth", lambda r: _with_truth_mcse(median(r.errors), r), True
+    "power": Measure(
+        "Power",
+        "Power",
+        "share of intervals that exclude the null value",
+        lambda r: share(r.detections),
+        Unit.SHARE,
+        nominal_size,
     ),
-    "rejection": Measure("Reject", "share of tests that reject the null value", lambda r: share(r.rejections)),
+    "width": Measure("Width", "Mean width", "mean interval width", lambda r: mean(r.upper - r.lower), Unit.OUTCOME),
+    "median_width": Measure(
+        "MedW", "Median width", "median interval width", lambda r: median(r.upper - r.lower), Unit.OUTCOME
+    ),
+    "cp_all": Measure(
+        "CPall",
+        "Coverage, failures as misses",
+        "coverage over all replicates, a failure being a miss",
+        _coverage_of_all,
+        Unit.SHARE,
+        nominal_level,
+    ),
+    "median_bias": Measure("MedBias", "Median bias", "median estimate minus the truth", _median_bias, Unit.BIAS, ZERO),
+    "rejection": Measure(
+        "Reject",
+        "Rejection rate",
+        "share of tests that reject the null value",
+        lambda r: share(r.rejections),
+        Unit.SHARE,
+        nominal_size,
+    ),
 }
 PAPER_MEASURES = ("bias", "rmse", "se", "esd", "re", "cp")
 GENERAL_MEASURES = ("signed_bias", "esd", "model_se", "rmse", "cp")

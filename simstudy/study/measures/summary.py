@@ -13,6 +13,7 @@ from simstudy.base.errors import InputError
 from simstudy.study.measures import columns, paired
 from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET, PER_REPLICATE
 from simstudy.study.measures.labels import method_labels
+from simstudy.study.measures.measure import Measure
 from simstudy.study.measures.monte_carlo import average, count
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
@@ -41,6 +42,10 @@ class Summary:
     rows: pd.DataFrame
     replicates: Replicates  # an entry for each of the rows
     series_of_row: Array
+
+
+def measure_named(name: str) -> Measure:
+    return MEASURES[name] if name in MEASURES else COMPARISONS[name]
 
 
 def chosen_measures(value: Any) -> list[str]:
