@@ -14,12 +14,11 @@ from simstudy.causal.arms import Arms
 from simstudy.causal.matrices import model_matrix
 from simstudy.causal.simulation.sampler import CORRECT
 from simstudy.fitting.draws import bootstrap_counts
-from simstudy.paper.study import paper_setup
+from simstudy.paper.study import paper_cases, paper_setup
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.protocol import Answer
 from simstudy.study.execute.computer import Computer
 from simstudy.study.execute.tasks import Task
-from simstudy.study.spec.configure import configure
 
 ROUNDS = 3
 BATCH = 25
@@ -38,7 +37,7 @@ class Replicates:
     """Some replicates of Model 2, computed in this process."""
 
     def __init__(self, count: int, **keys: object) -> None:
-        self.cases = configure({"model": 2, **keys}).cases
+        self.cases = paper_cases(model=2, **keys)
         work = tuple((index, tuple(range(len(case.series)))) for index, case in enumerate(self.cases))
         self._computer, self._task = Computer(self.cases), Task(work, range(count))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import simstudy
-from simstudy.study.spec import compose
+from simstudy.study.spec.compose import Composition
 from tests.support import ROOT, public_data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,13 +44,12 @@ def run_command(line, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_starts_with_an_example_and_its_examples_run(page, cli, monkeypatch):
-    text, namespace, real = page.read_text(), {"__name__": "__main__"}, compose.resolve
+    text, namespace, real = page.read_text(), {"__name__": "__main__"}, Composition.configs
 
-    def shrunk(keys):
-        configs, folder = real(keys)
-        return [config | {"M": min(int(config["M"]), 4), "R": min(config["R"], 40)} for config in configs], folder
+    def shrunk(composition):
+        return [config | {"M": min(int(config["M"]), 4), "R": min(config["R"], 40)} for config in real(composition)]
 
-    monkeypatch.setattr(compose, "resolve", shrunk)
+    monkeypatch.setattr(Composition, "configs", shrunk)
     assert page.name == "README.md" or text.split("\n\n")[1].startswith("```")
     for language, title, code in BLOCK.findall(text):
         if title:

@@ -1,3 +1,4 @@
+# @package _global_
 effect: het
 process:
   effect: {S: 3.0, X1X3: 1.0}

@@ -1,3 +1,4 @@
+# @package _global_
 # One in five is treated.
 model: "1"
 process:

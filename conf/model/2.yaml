@@ -1,3 +1,4 @@
+# @package _global_
 # About half are treated, with good overlap.
 model: "2"
 process:

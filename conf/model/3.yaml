@@ -1,3 +1,4 @@
+# @package _global_
 # Four in five are treated.
 model: "3"
 process:

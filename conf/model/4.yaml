@@ -1,3 +1,4 @@
+# @package _global_
 # Poor overlap and extreme weights.
 model: "4"
 process:

@@ -1,3 +1,4 @@
+# @package _global_
 # Model 1 in a small sample.
 model: "5a"
 N: 100

@@ -1,3 +1,4 @@
+# @package _global_
 # Model 1 in a very small sample.
 model: "5b"
 N: 50

@@ -1,5 +1,5 @@
 # Each table maps terms to coefficients. X5 = X1², X6 = X1·X2, X7 = X2², and S = (X1 + X2)².
-_target_: simstudy.dgp.li_li.LiLi
+_target_: simstudy.causal.processes.li_li.LiLi
 # logit P(Z = 1 | X); each model sets the intercept
 treatment: {X1: 0.3, X2: 0.4, X3: 0.4, X4: 0.4, X5: -0.1, X6: -0.1, X7: 0.1}
 # E[Y(0) | X]

@@ -18,7 +18,6 @@ from simstudy.causal.matrices import Terms
 from simstudy.causal.sample import Sample, Units
 from simstudy.causal.specify import Working, model_of, outcome_terms, specify, trimming_of
 from simstudy.inference.context import Context, Inference, attempt
-from simstudy.study.spec import conf
 from simstudy.study.spec.methods import MethodEntry
 
 
@@ -66,7 +65,7 @@ class Analysis:
         return formulas[other]
 
     def _refuse_too_many_columns(self) -> None:
-        regressions = {self.working.propensity: self.has_logistic_scores, self.working.outcome: self.has_regressions}
+        regressions = {self.working.propensity: self.has_score_regression, self.working.outcome: self.has_regressions}
         for terms in [*(terms for terms, is_fitted in regressions.items() if is_fitted), *self._pooled_formulas]:
             if (columns := len(self.sample.designs.in_arm(terms, None).names)) >= self.arms.n:
                 raise InputError(
@@ -75,7 +74,7 @@ class Analysis:
                 )
 
     @property
-    def has_logistic_scores(self) -> bool:
+    def has_score_regression(self) -> bool:
         return self.options.ps_column is None and self.options.ps_learner is None
 
     @property
@@ -104,7 +103,7 @@ class Analysis:
 
     @property
     def dropped_columns(self) -> list[str]:
-        fitted = {"scores": self.has_logistic_scores, "outcome": self.has_regressions}
+        fitted = {"scores": self.has_score_regression, "outcome": self.has_regressions}
         terms = {"scores": self.working.propensity, "outcome": self.working.outcome}
         used = [*(terms[name] for name in terms if fitted[name]), *self._pooled_formulas]
         return list(dict.fromkeys(note for one in used for note in self.model(one).dropped))
@@ -128,4 +127,4 @@ class Analysis:
 
     def infer(self, estimand: str, estimator: str, method: MethodEntry) -> Inference:
         problem = self.problem(estimand, estimator_behind(estimator))
-        return attempt(conf.built_in(method.target), problem, self.context, method.options)
+        return attempt(self.settings.spec(method).function, problem, self.context, method.options)

@@ -35,7 +35,7 @@ def _terms(analysis: Analysis) -> Iterator[tuple[str, Array]]:
     terms: dict[str, Array] = {}
     variables: list[str] = []
     for of_model, is_regression in (
-        (analysis.working.propensity, analysis.has_logistic_scores),
+        (analysis.working.propensity, analysis.has_score_regression),
         (analysis.working.outcome, analysis.has_regressions),
     ):
         matrix = analysis.model(of_model).matrix if is_regression else analysis.sample.designs.in_arm(of_model, None)

@@ -17,6 +17,7 @@ from simstudy.analysis.settings import check_settings
 from simstudy.base.arrays import keep_freed_memory
 from simstudy.base.errors import InputError
 from simstudy.base.files import writable_folder
+from simstudy.causal.methods import MethodTable
 from simstudy.inference.context import Inference
 from simstudy.inference.statistic import Failure
 from simstudy.io import read_table
@@ -24,8 +25,8 @@ from simstudy.io import read_table
 Data: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
-def analyse(data: Data, keys: Mapping[str, Any], reproducing: bool = False) -> Result:
-    settings = check_settings(keys)
+def analyse(data: Data, keys: Mapping[str, Any], methods: MethodTable, reproducing: bool = False) -> Result:
+    settings = check_settings(keys, methods)
     cohort = select_cohort(read_table(data, settings.reading), settings)
     out = None if keys.get("out") is None else writable_folder("out", keys["out"])
     keep_freed_memory()

@@ -10,8 +10,9 @@ from simstudy.base.errors import InputError, listing
 from simstudy.causal.arms import ARMS
 from simstudy.causal.designs import Model
 from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.families import LOGIT
 from simstudy.causal.fits import Fits
-from simstudy.causal.nuisance.scores import Logistic, LogitScores
+from simstudy.causal.nuisance.fitted_scores import BinaryRegression, LogitScores
 
 MOVING_LOGIT = 0.05  # under separation a Newton step moves some logits by about 1, and the others not at all
 AMONG = ("the controls", "the treated")
@@ -43,7 +44,7 @@ def _obstacle(analysis: Analysis, arm: int, is_tilted: bool) -> str | None:
     fits, predicting = analysis.fits, analysis.predicting(1 - arm)
     if few := _too_few_rows(predicting, fits, arm):
         return few
-    scoring = [analysis.model(analysis.working.propensity)] if analysis.has_logistic_scores else []
+    scoring = [analysis.model(analysis.working.propensity)] if analysis.has_score_regression else []
     separations = (_separation(model, fits, arm, is_tilted) for model in scoring)
     if (in_the_fits := next(separations, None) or _aliased(predicting, fits, arm)) is None:
         return None
@@ -97,7 +98,7 @@ def _lone_level(name: str, levels: list[str | float], among: str) -> str:
 
 
 def _separation(model: Model, fits: Fits, arm: int, is_tilted: bool) -> str | None:
-    scores = fits.scores(Logistic(model.design))
+    scores = fits.scores(BinaryRegression(model.design, LOGIT))  # the same rows are separated under any link
     assert isinstance(scores, LogitScores)
     if (fit := scores.fit).converged[0]:
         return None

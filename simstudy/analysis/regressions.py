@@ -35,10 +35,13 @@ def statsmodels_fit(analysis: Analysis, arm: int | None) -> Any:
     covariance: dict[str, Any] = {} if sampling.weights is None else {"cov_type": "HC0"}
     if sampling.cluster is not None:
         covariance = {"cov_type": "cluster", "cov_kwds": {"groups": arms.in_given_order(sampling.cluster)[rows]}}
-    family = "logistic" if arm is None else analysis.sample.outcome.family
-    if family == "linear":
+    if arm is None:
+        link = getattr(sm.families.links, analysis.options.score_family.statsmodels_link)
+        distribution = sm.families.Binomial(link())
+    elif (glm := analysis.sample.outcome.family.glm) is not None:
+        distribution = getattr(sm.families, glm.statsmodels_family)()
+    else:
         return (sm.OLS(y, x) if sampling.weights is None else sm.WLS(y, x, weights[rows])).fit(**covariance)
-    distribution = sm.families.Binomial() if family == "logistic" else sm.families.Poisson()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "cov_type not fully supported with var_weights")
         model = sm.GLM(y, x, family=distribution, var_weights=None if sampling.weights is None else weights[rows])

@@ -9,7 +9,6 @@ from simstudy.causal.arms import ARMS
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.nuisance.outcomes import GlmFit
 from simstudy.inference.context import Inference
-from simstudy.study.spec import conf
 
 Answers = Mapping[tuple[str, str, str], Inference]  # by estimand, estimator and method
 
@@ -94,7 +93,7 @@ def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterato
         if answer.failed_resamples > MANY_FAILED_RESAMPLES * settings.R:
             yield f"{_failed_resamples(name, answer, analysis)} With so many, the interval is unreliable."
     if not reproducing:
-        yield from dict.fromkeys(filter(None, (conf.traits(row.method.target).get("caution") for row in settings.rows)))
+        yield from dict.fromkeys(filter(None, (settings.spec(row.method).caution for row in settings.rows)))
 
 
 def _failed_resamples(name: tuple[str, ...], answer: Inference, analysis: Analysis) -> str:

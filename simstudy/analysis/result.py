@@ -112,9 +112,9 @@ class Result:
 
     @cached_property
     def propensity_model(self) -> Any:
-        """The logistic propensity model, as a statsmodels result with the input's index."""
-        if not self._analysis.has_logistic_scores:
-            raise InputError("No logistic model was fitted. The scores that were used are in `rows`.")
+        """The propensity model, as a statsmodels result with the input's index."""
+        if not self._analysis.has_score_regression:
+            raise InputError("No propensity model was fitted by regression. The scores that were used are in `rows`.")
         return statsmodels_fit(self._analysis, None)
 
     @cached_property

@@ -8,8 +8,7 @@ from simstudy.analysis.analysis import Analysis
 from simstudy.analysis.remarks import Answers, explain
 from simstudy.causal.support import Row
 from simstudy.inference.context import Inference
-from simstudy.study.spec import conf
-from simstudy.study.spec.methods import MethodEntry, method_entry
+from simstudy.study.spec.methods import MethodEntry
 
 NOTICEABLY_WIDER = 1.05
 
@@ -24,9 +23,9 @@ class Opinion(NamedTuple):
 def _to_check(analysis: Analysis, answers: Answers) -> Iterator[tuple[Row, MethodEntry]]:
     """The rows that have a more careful method, unless that was asked for too."""
     for row in analysis.settings.rows:
-        name = conf.traits(row.method.target).get("checked_by")
+        name = analysis.settings.spec(row.method).checked_by
         if name and (*row[:2], name) not in answers and answers[*row[:2], row.method.name].status == "ok":
-            yield row, method_entry(name, name, analysis.settings.all_methods)
+            yield row, analysis.settings.method_named(name)
 
 
 def doubts(analysis: Analysis, answers: Answers) -> Iterator[str]:

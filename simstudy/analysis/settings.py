@@ -7,31 +7,36 @@ from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
+from simstudy.base.keys import Keys, as_given, defaults, key, proportion, whole_number
 from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.methods import MethodKeys, MethodTable
 from simstudy.causal.options import COLUMN_KEYS, Options, checked_options
 from simstudy.causal.support import Row, supported_rows
+from simstudy.inference.spec import MethodSpec
 from simstudy.io import ReadOptions
-from simstudy.study.spec import compose, conf
-from simstudy.study.spec.methods import MethodEntry, chosen_methods
+from simstudy.study.spec.compose import plain
+from simstudy.study.spec.design import Design
+from simstudy.study.spec.methods import MethodEntry, chosen_methods, method_entry
+from simstudy.study.spec.sweep import points
+from simstudy.study.spec.tree import Config
 
 FORMULA_KEYS = ("ps_formula", "outcome_formula", "tmle_formula")
 READ_KEYS = tuple(field.name for field in dataclasses.fields(ReadOptions))
-DATA_KEYS = (
-    "treatment",
-    "outcome",
-    "treated",
-    "covariates",
-    "factors",
-    "missing",
-    *FORMULA_KEYS,
-    *COLUMN_KEYS,
-    "folds",
-)
-SHARED_WITH_RUN = (
-    *("estimand", "estimator", "methods", "level", "R", "seed", "outcome_model", "tmle_folds"),
-    *("scale", "trim", "ps_learner", "outcome_learner"),
-)
+DATA_KEYS = ("treatment", "outcome", "treated", "covariates", "factors", "missing", *FORMULA_KEYS)
 MAX_RESAMPLES = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class InferenceKeys(Keys):
+    """The keys that a study has too, but with defaults and limits of its own."""
+
+    methods: Any = key(("sandwich",), as_given, sweeps=False)
+    level: float = key(0.95, proportion(0.95))
+    R: int = key(1000, whole_number(2, MAX_RESAMPLES))
+    seed: int = key(1, whole_number(least=0))
+
+
+DECLARED = Options.declared() | MethodKeys.declared() | InferenceKeys.declared()
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,19 @@ class Settings:
     formulas: dict[str, str]  # those of FORMULA_KEYS that were given
     drop_missing: bool
     rows: list[Row]  # of the result
-    all_methods: Mapping[str, Any]  # the config's entries, chosen or not
+    table: MethodTable
+    entries: Mapping[str, Any]  # every method with its options, chosen or not
     options: Options
     level: float
     R: int
     seed: int
     reading: ReadOptions
+
+    def spec(self, method: MethodEntry) -> MethodSpec:
+        return self.table.by_id[method.target]
+
+    def method_named(self, name: str) -> MethodEntry:
+        return method_entry(name, name, self.entries, self.table.functions)
 
     @property
     def estimands(self) -> list[str]:
@@ -65,20 +77,18 @@ class Settings:
         return [row.method for row in self.rows if row.estimator not in ESTIMATORS]
 
 
-def check_settings(keys: Mapping[str, Any]) -> Settings:
-    keys = {key: value for key, value in values.flatten(keys).items() if value is not None}
-    shared = {
-        key: keys.pop(key) for key in list(keys) if key in SHARED_WITH_RUN or key.startswith(("wild.", "method."))
+def check_settings(keys: Mapping[str, Any], table: MethodTable) -> Settings:
+    keys = {name: value for name, value in values.flatten(keys).items() if value is not None}
+    declared = {
+        name: keys.pop(name) for name in list(keys) if name in DECLARED or name.startswith(("wild.", "method."))
     }
-    values.reject_other_keys(keys, ["data", *DATA_KEYS, *SHARED_WITH_RUN, *READ_KEYS, "out"])
-    for key in ("treatment", "outcome"):
-        if str(keys.get(key, "")) == "":
-            raise InputError(f"Name the {key} column with {key}=.")
-    configs, _ = compose.resolve({"methods": conf.about("causal")["_estimate_"]} | shared)
-    if len(configs) > 1:
-        raise InputError("estimate does not sweep. Give one value to each key but estimand, estimator and methods.")
-    config = configs[0] | {key: keys.get(key) for key in (*COLUMN_KEYS, "folds")}
-    options, methods = checked_options(config), chosen_methods(config)
+    values.reject_other_keys(keys, ["data", *DATA_KEYS, *DECLARED, *READ_KEYS, "out"])
+    for name in ("treatment", "outcome"):
+        if str(keys.get(name, "")) == "":
+            raise InputError(f"Name the {name} column with {name}=.")
+    config = _config(declared, table)
+    options, inference = checked_options(config), InferenceKeys.parsed(config)
+    methods = chosen_methods(config, table.functions)
     for method in methods:
         if not method.is_built_in:
             raise InputError(f"{method.name} is for simulations. Valid choices: {', '.join(config['method'])}.")
@@ -92,16 +102,28 @@ def check_settings(keys: Mapping[str, Any]) -> Settings:
         treated=str(keys["treated"]) if "treated" in keys else None,
         covariates=values.names(keys["covariates"]) if "covariates" in keys else None,
         factors=values.names(keys.get("factors", [])),
-        formulas={key: values.unquote(str(keys[key])) for key in FORMULA_KEYS if key in keys},
+        formulas={name: values.unquote(str(keys[name])) for name in FORMULA_KEYS if name in keys},
         drop_missing=values.choice("missing", keys.get("missing", "error"), ("error", "drop")) == "drop",
-        rows=supported_rows(config, methods, options),
-        all_methods=config["method"],
+        rows=supported_rows(MethodKeys.parsed(config), options, methods, table, chosen=True),
+        table=table,
+        entries=config["method"],
         options=options,
-        level=values.proportion("level", config["level"], 0.95),
-        R=values.whole_number("R", config["R"], least=2, most=MAX_RESAMPLES),
-        seed=values.whole_number("seed", config["seed"], least=0),
-        reading=ReadOptions(**{key: keys[key] for key in READ_KEYS if key in keys}),
+        level=inference.level,
+        R=inference.R,
+        seed=inference.seed,
+        reading=ReadOptions(**{name: keys[name] for name in READ_KEYS if name in keys}),
     )
     if "tmle_formula" in keys and not settings.pooling_methods:
         raise InputError("tmle_formula is given, but no method uses it. Add methods=tmle, or leave it out.")
     return settings
+
+
+def _config(given: Mapping[str, Any], table: MethodTable) -> Config:
+    """Apply the given keys to the defaults. A column's name stays as it is, even if it reads as a number or a list."""
+    columns = {name: value for name, value in given.items() if name in COLUMN_KEYS}
+    others = {name: plain(value) for name, value in given.items() if name not in columns}
+    base = defaults(DECLARED) | {"method": table.entries()}
+    point, *more = points(base, others, Design({}, []), DECLARED)
+    if more:
+        raise InputError("estimate does not sweep. Give one value to each key but estimand, estimator and methods.")
+    return point.applied(base) | columns

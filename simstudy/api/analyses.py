@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from simstudy.analysis.estimation import Data, analyse
 from simstudy.analysis.result import Result
+from simstudy.paper.method_table import ALL_METHODS
 
 
 def estimate(
@@ -101,7 +102,7 @@ def estimate(
         [-0.82, -0.77]
     """
     keys = {key: value for key, value in locals().items() if key not in ("data", "dotted")}
-    result = analyse(data, keys | dotted)
+    result = analyse(data, keys | dotted, ALL_METHODS)
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     return result

@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
+from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.io.options import ReadOptions
 from simstudy.report.source import Source
 from simstudy.study.measures.outside import ColumnKeys, as_rows, is_own
@@ -49,7 +51,7 @@ def source_of(out: Replicates, keys: Mapping[str, Any]) -> Source:
         return _read_folder(path, column_keys, others, superseded)
     if is_own(list(table)) and "method" in column_keys.given and str(column_keys.method) not in table:
         raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
-    return Source(as_rows(table, column_keys))
+    return Source(as_rows(table, column_keys, CAUSAL_LAYOUT))
 
 
 def _refuse_filters(keys: Mapping[str, Any], superseded: bool, allowed: list[str]) -> None:
@@ -69,7 +71,7 @@ def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], supers
             f"{refused[0]}= applies to a file or a DataFrame, and {out} is a folder. "
             "To read a stored study in another way, pass the rows from simstudy.load()."
         )
-    return Source.of(read_folder(out, {**filters, **keys.given}, superseded))
+    return Source.of(read_folder(out, {**filters, **keys.given}, DOMAINS, superseded))
 
 
 def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> pd.DataFrame:

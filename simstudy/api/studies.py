@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import messages, values
 from simstudy.report.incidents import incident_notes
 from simstudy.report.notes import cautions
@@ -14,7 +15,7 @@ from simstudy.report.parts import parts_of
 from simstudy.report.source import Source
 from simstudy.study.execute.replay import Replay, replay_stored, replay_study
 from simstudy.study.execute.runner import run_study
-from simstudy.study.measures import build_summary, chosen_measures, columns
+from simstudy.study.measures import chosen_measures, columns
 from simstudy.study.spec.configure import configure
 from simstudy.study.store.results import read_folder, stored_folder
 
@@ -41,6 +42,7 @@ def run(
     timeout: float | None = None,
     inputs: File | Sequence[File] | None = None,
     study: File | None = None,
+    config_dir: File | None = None,
     model: int | str | Sequence[int | str] | None = None,
     n_jobs: int | None = None,
     out: File | None = None,
@@ -93,8 +95,9 @@ def run(
         timeout: Seconds for one call of an own method, after which its row gets the status `timeout`.
         inputs: Files or folders that the code reads. When their content changes, the rows are recomputed.
         study: A YAML study file, or its folder.
-        model: One of the paper's: 1, 2, 3, 4, "5a" or "5b". Default 2. With an own process it is the study's name.
-            Either way it seeds the streams.
+        config_dir: A folder that Hydra searches after conf/, with models of your own such as model/6.yaml.
+        model: One of the paper's (1, 2, 3, 4, "5a" or "5b"), or one in `config_dir`. Default 2. With an own process
+            it is the study's name. Either way it seeds the streams.
         n_jobs: Worker processes. Default -1: as many as the cores and the memory allow.
         out: The folder of stored replicates. Default results/runs.
         target_mcse: Stop before `M` once every coverage has at most this Monte Carlo SE.
@@ -121,7 +124,8 @@ def run(
         tmle_folds: The folds of TMLE's outcome model. Default 5.
         wild: The wild bootstrap's `scale`, `bias_correction` and `interval`.
         method: Options by method, such as `{"jackknife": {"groups": 100}}`.
-        **dotted: Nested keys by their dotted names, such as `**{"process.noise_sd": 1}`.
+        **dotted: Nested keys by their dotted names, such as `**{"process.noise_sd": 1}`. A leading + adds a key, as
+            in Hydra.
 
     Returns:
         A row for each scenario, target and method: the measures, their Monte Carlo SEs, and counts of failures.
@@ -145,8 +149,8 @@ def run(
     named = {key: value for key, value in locals().items() if key not in ("measures", "reference", "dotted")}
     keys = {key: value for key, value in named.items() if value is not (... if key == "exclude_failed" else None)}
     extra = chosen_measures(measures)
-    source = Source.of(run_study(configure(keys | dotted)))
-    summary = build_summary(source.rows, extra, reference)
+    source = Source.of(run_study(configure(keys | dotted, DOMAINS)))
+    summary = source.summary(extra, reference)
     incidents = (note for notes in incident_notes(source, summary, parts_of(summary)) for note in notes)
     notes = list(dict.fromkeys([*cautions(columns.records(summary.series)), *incidents]))
     for note in notes[:MOST_NOTES]:
@@ -173,7 +177,7 @@ def load(out: File | None = None, *, superseded: bool = False, **filters: Any) -
         >>> len(simstudy.load("results/runs/five", estimand="ATT"))
         5
     """
-    return read_folder(stored_folder(out), filters, superseded).rows
+    return read_folder(stored_folder(out), filters, DOMAINS, superseded).rows
 
 
 def replay(replicate: int, out: File | None = None, *, trust: bool = False, **keys: Any) -> Replay:
@@ -197,10 +201,10 @@ def replay(replicate: int, out: File | None = None, *, trust: bool = False, **ke
         (['same', 'same'], (1000, 11))
     """
     number = values.whole_number("replicate", replicate, least=0)
-    if _has_objects(keys) or "study" in keys:
+    if _has_objects(keys) or keys.keys() & {"study", "config_dir"}:
         keys = {key: value for key, value in keys.items() if key not in ("measures", "reference")}
-        return replay_study(configure(keys if out is None else keys | {"out": out}), number)
-    return replay_stored(stored_folder(out), number, keys, values.boolean("trust", trust))
+        return replay_study(configure(keys if out is None else keys | {"out": out}, DOMAINS), number)
+    return replay_stored(stored_folder(out), number, keys, values.boolean("trust", trust), DOMAINS)
 
 
 def _has_objects(value: Any) -> bool:

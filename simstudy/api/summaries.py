@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.api.sources import Replicates, source_of
 from simstudy.base import messages
 from simstudy.report.notes import gaps
-from simstudy.study.measures import build_summary, chosen_measures, columns
+from simstudy.study.measures import chosen_measures, columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +79,7 @@ def summarize(
     results = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p_value, "df": df}
     design = {"truth": truth, "null_value": null_value, "level": level, "method": method, "replicate": replicate}
     source = source_of(out, {**results, **design, "by": by, "superseded": superseded, **filters})
-    summary = build_summary(source.rows, extra, reference)
+    summary = source.summary(extra, reference)
     for note in gaps(columns.records(summary.series)):
         messages.note(note)
     return summary.tidy
@@ -121,4 +121,4 @@ def plot(
     """
     from simstudy.report.plots.choice import chosen_plot  # matplotlib is slow to import
 
-    return chosen_plot(kind, measures, x, reference)(source_of(out, keys).rows)
+    return chosen_plot(kind, measures, x, reference)(source_of(out, keys))

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from simstudy.base.arrays import Array
+from simstudy.causal.families import OutcomeFamily
 
 ARMS = ("control", "treated")
 
@@ -40,8 +41,8 @@ class Arms:
 class Outcome:
     """`y` is the response less `shift`. A difference ignores a shift, and centring keeps its digits."""
 
-    def __init__(self, given: Array, family: str, centred: bool) -> None:
-        self.given, self.family = given, family  # linear, logistic or poisson
+    def __init__(self, given: Array, family: OutcomeFamily, centred: bool) -> None:
+        self.given, self.family = given, family
         self.shift = float(given.mean()) if centred else 0.0
         self.y = given - self.shift
 
@@ -51,7 +52,7 @@ class Outcome:
         low, high = self.given.min(), self.given.max()
         if ((self.given == low) | (self.given == high)).all():
             return self.given > (low if low < high else 0)
-        is_count = low == 0 and (self.family == "poisson" or (self.given == np.floor(self.given)).all())
+        is_count = low == 0 and (self.family.is_count or (self.given == np.floor(self.given)).all())
         return self.given > 0 if is_count else None
 
     @cached_property

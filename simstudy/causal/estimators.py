@@ -9,7 +9,7 @@ LEARNERS = ("ps_learner", "outcome_learner")
 class Estimator:
     reweights: bool = True
     regresses: bool = True
-    calibrated: bool = False  # the weights balance the propensity model's terms exactly
+    calibrated: bool = False  # the weights balance the propensity model's terms exactly, so no key can give them
     weighted_regression: bool = False  # the outcome model is fitted with the propensity weights
     all_terms: bool = False  # the outcome model takes the propensity model's terms as well
     refuses: tuple[str, ...] = LEARNERS  # keys, and `tilted` for the estimands that need scores
@@ -19,7 +19,7 @@ ESTIMATORS = {
     "dr": Estimator(refuses=()),
     "weighting": Estimator(regresses=False),
     "regression": Estimator(reweights=False),
-    "dr_calibrated": Estimator(calibrated=True, refuses=(*LEARNERS, "ps_column", "tilted")),
+    "dr_calibrated": Estimator(calibrated=True, refuses=(*LEARNERS, "tilted")),
     "dr_weighted": Estimator(weighted_regression=True),
     "dr_all_terms": Estimator(all_terms=True, refuses=()),
 }

@@ -9,7 +9,8 @@ from simstudy.base.arrays import Array
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.means import arm_means
-from simstudy.causal.nuisance.scores import ByLogit, LogitScores
+from simstudy.causal.nuisance.fitted_scores import CalibratedScores
+from simstudy.causal.nuisance.scores import ByLogit
 from simstudy.causal.problem import Problem
 from simstudy.causal.weights import Weights
 from simstudy.inference.statistic import LeaveOut
@@ -84,7 +85,7 @@ def _calibrated_leave_out(
 ) -> Array:
     """Exact balance makes a row's two terms one residual, of a regression weighted by the odds."""
     scores, rows = fits.scores(problem.scores[arm]), fits.arms.rows(arm)
-    assert isinstance(scores, LogitScores)
+    assert isinstance(scores, CalibratedScores)
     phi = scores.influence(by_logit, None)
     phi[:, rows] = scores.left_out(phi[:, rows] + in_own_mean, rows, leave_out)
     return phi

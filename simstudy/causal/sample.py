@@ -10,9 +10,10 @@ from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, listing
 from simstudy.causal.arms import Arms, Outcome
 from simstudy.causal.designs import DesignPool, Designs
+from simstudy.causal.families import LINEAR, LOGISTIC
 from simstudy.causal.fits import Fits
 from simstudy.causal.matrices import Columns
-from simstudy.causal.nuisance.scores import Supplied
+from simstudy.causal.nuisance.fixed_scores import Supplied
 from simstudy.causal.options import Options
 from simstudy.causal.weighted_rows import Streams
 from simstudy.inference.sampling import Sampling, in_order_of_appearance
@@ -100,15 +101,16 @@ class Sample:
 def _outcome(y: Array, options: Options) -> Outcome:
     if not np.isfinite(y).all():
         raise InputError("The outcome is missing or infinite in some rows, and the built-in methods need it in all.")
-    if options.outcome_model == "poisson" and y.min() < 0:
-        raise InputError(f"outcome_model=poisson needs an outcome of 0 or more, and this has {y.min():g}.")
+    family = options.outcome_family or (LOGISTIC if ((y == 0) | (y == 1)).all() else LINEAR)
+    if y.min() < family.lowest:
+        raise InputError(
+            f"outcome_model={options.outcome_model} needs an outcome of {family.lowest:g} or more, and this has "
+            f"{y.min():g}."
+        )
     if options.scale == "odds_ratio" and not 0 <= y.min() <= y.max() <= 1:
         raise InputError("scale=odds_ratio needs an outcome from 0 to 1. Recode it, or use scale=ratio.")
-    family = options.outcome_model
-    if family == "auto":
-        family = "logistic" if ((y == 0) | (y == 1)).all() else "linear"
     # A learner gets the outcome as it is, since its loss may need that.
-    centred = family == "linear" and not SCALES[options.scale].logarithmic and options.outcome_learner is None
+    centred = family is LINEAR and not SCALES[options.scale].logarithmic and options.outcome_learner is None
     return Outcome(y, family, centred)
 
 

@@ -10,9 +10,10 @@ from simstudy.causal.effect import Effect
 from simstudy.causal.estimands import Estimand
 from simstudy.causal.estimators import Estimator
 from simstudy.causal.matrices import Terms
+from simstudy.causal.nuisance.fitted_scores import BinaryRegression, Calibrated
 from simstudy.causal.nuisance.learners import Learned, LearnedScores
 from simstudy.causal.nuisance.outcomes import OutcomeModel, Regression
-from simstudy.causal.nuisance.scores import Calibrated, Logistic, ScoreModel
+from simstudy.causal.nuisance.scores import ScoreModel
 from simstudy.causal.problem import Trimming
 from simstudy.causal.sample import Sample
 from simstudy.inference.scales import SCALES
@@ -77,9 +78,8 @@ def _score_model(sample: Sample, terms: Terms, after_trimming: bool) -> ScoreMod
         return sample.supplied_scores
     if sample.options.ps_learner is not None:
         return LearnedScores(_learned(sample, "ps_learner", terms, None))
-    return Logistic(
-        (model_of(sample, terms, terms, None) if after_trimming else sample.designs.model(terms, None)).design
-    )
+    model = model_of(sample, terms, terms, None) if after_trimming else sample.designs.model(terms, None)
+    return BinaryRegression(model.design, sample.options.score_family)
 
 
 def _outcome_model(sample: Sample, working: Working, estimator: Estimator) -> OutcomeModel:

@@ -1,15 +1,17 @@
 """Which estimands, estimators, methods and options go together. What does not is refused by name."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.causal.estimands import ESTIMANDS
-from simstudy.causal.estimators import ESTIMATORS, estimator_behind
-from simstudy.causal.options import Options
-from simstudy.study.spec import conf
-from simstudy.study.spec.methods import MethodEntry, method_entry
+from simstudy.causal.estimators import estimator_behind
+from simstudy.causal.methods import MethodKeys, MethodTable
+from simstudy.causal.options import OPTIONAL_KEYS, SCORE_KEYS, Options
+from simstudy.causal.simulation.sampler import OFFERED_IF_SET
+from simstudy.inference.spec import EVERY_OPTION, MethodSpec
+from simstudy.study.spec.methods import MethodEntry
 
 
 class Row(NamedTuple):
@@ -18,81 +20,72 @@ class Row(NamedTuple):
     method: MethodEntry
 
 
-def supported_rows(config: Mapping[str, Any], methods: Sequence[MethodEntry], options: Options) -> list[Row]:
-    """Default methods that do not apply are left out; chosen ones are refused."""
-    estimands = values.choices("estimand", config["estimand"], ESTIMANDS)
-    estimators = values.choices("estimator", config["estimator"], ESTIMATORS)
-    for key in config["given"]:  # a bad option is refused even if no chosen method has it
-        for name, entry in config["method"].items():
-            if key.startswith("wild.") and key.removeprefix("wild.") in entry and conf.is_built_in(entry["_target_"]):
-                method_entry(name, name, config["method"])
-
-    usable, chosen = [], "methods" in config["given"]
+def supported_rows(
+    keys: MethodKeys, options: Options, methods: Sequence[MethodEntry], table: MethodTable, chosen: bool
+) -> list[Row]:
+    """List what is to be estimated. A method that does not apply is refused if it was `chosen`, or else left out."""
+    specs, usable = table.by_id, []
     for method in methods:
-        if chosen and not set(estimands) & set(_estimands(method)):
-            only = " and ".join(_estimands(method))
+        spec = specs[method.target] if method.is_built_in else None
+        estimands = _estimands(method, spec)
+        if chosen and not set(keys.estimand) & set(estimands):
+            only = " and ".join(estimands)
             raise InputError(f"{method.name} estimates only the {only}. Choose another method or estimand.")
-        refused = _refused(conf.traits(method.target).get("refuses", ()) if method.is_built_in else (), options)
+        refused = _refused(spec.refuses, options) if spec else None
         if refused and chosen:
             raise InputError(f"{method.name} does not work with {refused}. Choose another method, or leave that out.")
         if not refused:
-            usable.append(method)
+            own_estimator = spec.estimator if spec else method.about.get("_estimator_", method.name)
+            usable.append((method, estimands, [str(own_estimator)] if own_estimator else keys.estimator))
 
     rows = [
         Row(estimand, estimator, method)
-        for estimand in estimands
-        for method in usable
-        if estimand in _estimands(method)
-        for estimator in _own_estimator(method) or estimators
+        for estimand in keys.estimand
+        for method, estimands, estimators in usable
+        if estimand in estimands
+        for estimator in estimators
     ]
-    for estimand in estimands:
+    for estimand in keys.estimand:
         if all(row.estimand != estimand for row in rows):
             raise InputError(f"None of these methods estimates the {estimand}. Add one that does.")
-    _check_estimators([row for row in rows if row.method.is_built_in], options)
+    built_in = [row for row in rows if row.method.is_built_in]
+    _check_estimators(built_in, options)
+    if ignored := _refused(_unused_keys(built_in, options), options):
+        raise InputError(f"{ignored} is given, but no chosen estimator uses it. Add estimator=dr, or leave it out.")
     return rows
 
 
-def _estimands(method: MethodEntry) -> list[str]:
-    return values.choices("_estimands_", method.about.get("_estimands_", ESTIMANDS), ESTIMANDS)
+def _estimands(method: MethodEntry, spec: MethodSpec | None) -> list[str]:
+    possible = spec.estimands if spec and spec.estimands else ESTIMANDS
+    return values.choices("_estimands_", method.about.get("_estimands_", possible), ESTIMANDS)
 
 
-def _own_estimator(method: MethodEntry) -> list[str]:
-    """The label of its point estimate, if it brings one."""
-    own = (
-        conf.traits(method.target).get("estimator")
-        if method.is_built_in
-        else method.about.get("_estimator_", method.name)
-    )
-    return [str(own)] if own else []
-
-
-def _refused(refuses: Sequence[str], options: Options) -> str | None:
-    """The first option in use that is listed, as a key or as key=value."""
-    for key, value in options.in_use.items():
-        setting = f"{key}={value}" if isinstance(value, str | int | float) else key
-        if key in refuses or setting in refuses:
-            return setting
+def _refused(refuses: Collection[str], options: Options) -> str | None:
+    """Return the first option in use that is listed, as the user would write it."""
+    for key, value in options.extensions.items():
+        if key in refuses or EVERY_OPTION in refuses:
+            return f"{key}={value}" if isinstance(value, str | int | float) else key
     return None
 
 
 def _check_estimators(rows: Sequence[Row], options: Options) -> None:
     for estimand, label, _ in rows:
-        refuses, tilted = estimator_behind(label).refuses, ESTIMANDS[estimand].is_tilted
-        if refused := _refused(refuses, options) or (
-            f"estimand={estimand}" if tilted and "tilted" in refuses else None
-        ):
+        estimator, tilted = estimator_behind(label), ESTIMANDS[estimand].is_tilted
+        refused = _refused([*estimator.refuses, *(SCORE_KEYS if estimator.calibrated else ())], options)
+        if refused := refused or (f"estimand={estimand}" if tilted and "tilted" in estimator.refuses else None):
             raise InputError(f"estimator={label} does not work with {refused}. Use estimator=dr, or leave that out.")
         if tilted and options.ps_learner is not None:
             raise InputError(
                 f"estimand={estimand} does not work with ps_learner: the population itself depends on the scores, and "
                 "the variance could not allow for that. Use outcome_learner alone, or another estimand."
             )
+
+
+def _unused_keys(rows: Sequence[Row], options: Options) -> list[str]:
+    """List the options that would change none of these built-in methods' numbers, nor reach a user's own method."""
+    if not rows:
+        return [key for key in OPTIONAL_KEYS if key not in OFFERED_IF_SET]
     estimators = [estimator_behind(row.estimator) for row in rows]
     uses_scores = any(one.reweights for one in estimators) or any(ESTIMANDS[row.estimand].is_tilted for row in rows)
-    unused = {
-        "outcome_model=poisson": bool(rows) and not any(one.regresses for one in estimators),
-        "ps_column": bool(rows) and not (uses_scores or options.trim),
-        **dict.fromkeys(("ps_learner", "outcome_learner"), not rows),
-    }
-    if ignored := _refused([key for key, is_unused in unused.items() if is_unused], options):
-        raise InputError(f"{ignored} is given, but no chosen estimator uses it. Add estimator=dr, or leave it out.")
+    unused = [] if uses_scores or options.trim else SCORE_KEYS
+    return unused if any(one.regresses for one in estimators) else [*unused, "outcome_model"]

@@ -9,6 +9,7 @@ usage: simstudy compare [out=results/runs] [key=value ...]
 Any setting filters what is stored: model=2 seed=1
 """
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import values
 from simstudy.cli.output import printer
 from simstudy.paper import comparison_tables
@@ -19,7 +20,7 @@ from simstudy.study.store.results import read_folder, stored_folder
 def main(keys: dict[str, str]) -> None:
     show = printer(keys)
     everything = values.choice("show", keys.pop("show", "misses"), ("misses", "all")) == "all"
-    comparison = compare(read_folder(stored_folder(keys.pop("out", None)), keys))
+    comparison = compare(read_folder(stored_folder(keys.pop("out", None)), keys, DOMAINS))
     tables = list(comparison_tables.all_tables(comparison).values())[::-1]  # the verdict comes last
     if everything:
         tables.insert(0, comparison_tables.cells_table("Every simulation number", comparison.cells))

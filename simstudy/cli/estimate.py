@@ -39,6 +39,7 @@ from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.causal.options import COLUMN_KEYS
 from simstudy.cli.output import printer
+from simstudy.paper.method_table import ALL_METHODS
 
 
 def main(keys: dict[str, str]) -> None:
@@ -46,10 +47,10 @@ def main(keys: dict[str, str]) -> None:
     if "data" not in keys:
         raise InputError("Name your file with data=. `simstudy estimate --help` lists the keys.")
     keys = {
-        key: values.unquote(value) if key in ("treatment", "outcome", "treated", "folds", *COLUMN_KEYS) else value
+        key: values.unquote(value) if key in ("treatment", "outcome", "treated", *COLUMN_KEYS) else value
         for key, value in keys.items()
     }
-    result = analyse(keys.pop("data"), keys)
+    result = analyse(keys.pop("data"), keys, ALL_METHODS)
     show(result.tidy(), screen_tables(result), remarks(result))
     if "out" in keys:
         messages.note(f"Wrote {Path(keys['out']) / 'report.html'}")

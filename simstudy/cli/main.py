@@ -10,8 +10,10 @@ from pathlib import Path
 
 from simstudy import __version__
 from simstudy.base.errors import InputError, unknown
+from simstudy.cli import hydra_syntax
 
 COMMANDS = ("run", "truth", "summarize", "compare", "report", "replay", "reproduce", "estimate", "rhc")
+WITHOUT_SWEEPS = ("estimate", "rhc")
 HELP_FLAGS = {"-h", "--help"}
 
 
@@ -50,8 +52,17 @@ def _dispatch(arguments: list[str]) -> None:
     elif HELP_FLAGS.intersection(rest):
         print(command_help(command))
     else:
-        keys = parse_keys(rest)
-        importlib.import_module(f"simstudy.cli.{command}").main(keys)
+        importlib.import_module(f"simstudy.cli.{command}").main(_keys(command, rest))
+
+
+def _keys(command: str, arguments: list[str]) -> dict[str, str]:
+    arguments, of_flags = hydra_syntax.take_flags(command, arguments)
+    keys = parse_keys(arguments)
+    if "config_dir" in keys.keys() & of_flags.keys():
+        raise InputError("--config-dir and config_dir= are the same key. Give one of them.")
+    if command in WITHOUT_SWEEPS:
+        return keys
+    return {key: hydra_syntax.expanded(key, value) for key, value in keys.items()} | of_flags
 
 
 def parse_keys(arguments: Sequence[str]) -> dict[str, str]:

@@ -16,6 +16,7 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
@@ -38,7 +39,7 @@ def main(keys: dict[str, str]) -> None:
     if "replicate" not in keys:
         raise InputError("Say which replicate to recompute, as in replicate=17.")
     replicate = values.whole_number("replicate", keys.pop("replicate"), least=0)
-    result = replay_stored(stored_folder(keys.pop("out", None)), replicate, keys, trust)
+    result = replay_stored(stored_folder(keys.pop("out", None)), replicate, keys, trust, DOMAINS)
     if data is not None:
         write_atomically(Path(data).expanduser(), _as_table(result.data).to_csv(index=False))
         messages.note(f"Wrote the data to {data}.")

@@ -20,14 +20,14 @@ from pathlib import Path
 from simstudy.api.sources import source_of_command
 from simstudy.base.files import writable_folder
 from simstudy.report.study_report import write_report
-from simstudy.study.measures import build_summary, chosen_measures
+from simstudy.study.measures import chosen_measures
 
 
 def main(keys: dict[str, str]) -> None:
     measures, reference = chosen_measures(keys.pop("measures", None)), keys.pop("reference", None)
     to: str | Path | None = keys.pop("to", None)
     source = source_of_command(keys)
-    summary = build_summary(source.rows, measures, reference)
+    summary = source.summary(measures, reference)
     if to is None:
         to = source.out / "report" if source.out else f"{Path(keys.get('data') or keys['out']).stem}_report"
     print(f"Wrote {write_report(source, summary, writable_folder('to', to))}")

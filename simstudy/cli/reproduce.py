@@ -10,6 +10,7 @@ usage: simstudy reproduce [key=value ...]
 M, R, seed and n_jobs are as for `run`. Stored replicates are not recomputed.
 """
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import messages, values
 from simstudy.base.files import writable_folder
 from simstudy.paper import comparison_tables, reproduction, rhc, rhc_data
@@ -22,7 +23,7 @@ from simstudy.study.spec.configure import configure
 def main(keys: dict[str, str]) -> None:
     values.reject_other_keys(keys, [*KEYS, "to", "data"])
     data, to = keys.pop("data", None) or rhc_data.cached_file(), keys.pop("to", None)
-    study = configure(study_keys(keys))
+    study = configure(study_keys(keys), DOMAINS)
     cohort = None if data is None else rhc_data.read_cohort(data)
     writable_folder("out", study.out)
     folder = writable_folder("to", to or study.out / "paper")

@@ -10,21 +10,22 @@ usage: simstudy rhc [data=PATH] [key=value ...]
   format  table or csv                                                 (table)
 """
 
+from simstudy.analysis.settings import InferenceKeys
 from simstudy.base import messages, values
 from simstudy.base.files import writable_folder
 from simstudy.cli.output import printer
 from simstudy.paper import rhc, rhc_data
 from simstudy.report.document import Document
-from simstudy.study.spec import conf
+from simstudy.study.spec.keys import RunKeys
 
 
 def main(keys: dict[str, str]) -> None:
-    show, defaults = printer(keys), conf.read("config")
+    show, defaults = printer(keys), InferenceKeys()
     values.reject_other_keys(keys, ["data", "url", "R", "seed", "out", "format"])
-    R = values.whole_number("R", keys.get("R", defaults["R"]), least=2)
-    seed = values.whole_number("seed", keys.get("seed", defaults["seed"]), least=0)
+    R = values.whole_number("R", keys.get("R", defaults.R), least=2)
+    seed = values.whole_number("seed", keys.get("seed", defaults.seed), least=0)
     cohort = rhc_data.read_cohort(keys["data"] if "data" in keys else rhc_data.fetch(keys.get("url", rhc_data.URL)))
-    folder = writable_folder("out", keys.get("out", f"{defaults['out']}/rhc"))
+    folder = writable_folder("out", keys.get("out", RunKeys().out / "rhc"))
 
     messages.note(f"Refitting both models to {R} resamples.")
     analysis = rhc.analyse(cohort, R, seed)

@@ -26,21 +26,56 @@ usage: simstudy run model=2 effect=het [key=value ...]
   mcse         true shows every Monte Carlo SE
   format       table or csv                                            (table)
 
-Commas sweep a key: model=1,2 N=200,500 process.noise_sd=1,2
+As in Hydra:
+  --cfg job         print the config, and run nothing
+  --config-dir DIR  a folder with models of your own, such as DIR/model/6.yaml
+  +key=, ++key=     add a key; add it or replace it
+  -m                accepted, though commas sweep without it
+
+Commas sweep a key: model=1,2 process.noise_sd=1,2 "N=range(200,800,200)"
 scale, trim, cluster, survey_weights and learners are as for `estimate`.
 docs/running-studies.md has the rest.
 """
 
 import contextlib
+import os
 import sys
+from collections.abc import Iterator
 
+from simstudy.api.domains import DOMAINS
+from simstudy.cli.hydra_syntax import SHOW_CONFIG
 from simstudy.cli.summary_output import summary_printer
 from simstudy.study.execute.runner import run_study
+from simstudy.study.spec.compose import compose
 from simstudy.study.spec.configure import configure
 
 
 def main(keys: dict[str, str]) -> None:
     show = summary_printer(keys)
-    with contextlib.redirect_stdout(sys.stderr):  # a user's own code may print
-        results = run_study(configure(keys))
+    if keys.pop(SHOW_CONFIG, None):
+        _print_configs(keys)
+        return
+    with _stdout_to_stderr():
+        results = run_study(configure(keys, DOMAINS))
     show(results)
+
+
+def _print_configs(keys: dict[str, str]) -> None:
+    """Print a YAML document for each point of the sweep."""
+    from omegaconf import OmegaConf  # slow to import, and a study on its own process may not need it
+
+    print("---\n".join(map(OmegaConf.to_yaml, compose(keys, DOMAINS).as_written())), end="")
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep the results alone on stdout, whatever a user's code prints, or a new Python process as it starts."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)

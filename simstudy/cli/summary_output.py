@@ -7,7 +7,7 @@ from simstudy.cli.output import printer
 from simstudy.paper.layout import study_tables
 from simstudy.report.notes import cautions
 from simstudy.report.source import Source
-from simstudy.study.measures import build_summary, chosen_measures, columns
+from simstudy.study.measures import chosen_measures, columns
 from simstudy.study.store.results import Results
 
 
@@ -18,7 +18,7 @@ def summary_printer(keys: dict[str, str]) -> Callable[[Results | Source], None]:
 
     def show_summary(results: Results | Source) -> None:
         source = results if isinstance(results, Source) else Source.of(results)
-        summary = build_summary(source.rows, measures, reference)
+        summary = source.summary(measures, reference)
         remarks = dict.fromkeys(remark for of_case in source.remarks.values() for remark in of_case)
         show(summary.tidy, study_tables(source, summary, mcse), [*cautions(columns.records(summary.series)), *remarks])
 

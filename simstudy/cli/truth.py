@@ -15,6 +15,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.causal.processes import truth as causal_truth
@@ -22,7 +23,8 @@ from simstudy.cli.output import printer
 from simstudy.report.table import Table, fixed
 from simstudy.study.code import loading
 from simstudy.study.spec.configure import configure
-from simstudy.study.spec.plan import Case, Truth
+from simstudy.study.spec.parts import Truth
+from simstudy.study.spec.plan import Case
 from simstudy.study.store.catalogue import case_settings, shown_settings
 
 ROUTES = ("exact", "superpopulation")
@@ -33,7 +35,7 @@ def main(keys: dict[str, str]) -> None:
     show = printer(keys)
     routes = values.choices("route", keys.pop("route", "both"), (*ROUTES, "both"))
     draws = values.whole_number("draws", keys.pop("draws"), least=100, most=10**7) if "draws" in keys else None
-    cases = list(configure(keys).cases)
+    cases = list(configure(keys, DOMAINS).cases)
     labels: list[str] = [name for name in ("model", "effect") if name in cases[0].settings]
     labels += [name for name in shown_settings(cases) if name.startswith(CHANGE_THE_TRUTH)]
     records, routes_shown = [], []

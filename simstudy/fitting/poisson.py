@@ -6,11 +6,10 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.fitting.design import Design
-from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
-from simstudy.fitting.logistic import CONVERGED_STEP, MAX_ITERATIONS
+from simstudy.fitting.linear import NormalEquations
+from simstudy.fitting.newton import maximize_likelihood
 
 MAX_LOG = 300  # keeps a mean and its square finite
-MAX_HALVINGS = 20
 
 
 class PoissonFit(NamedTuple):
@@ -24,32 +23,19 @@ def poisson_mean(linear: Array) -> Array:
 
 
 def fit_poisson(design: Design, y: Array, counts: Array) -> PoissonFit:
-    """Newton's method from the intercept alone, with steps halved until the likelihood rises."""
-    x, counts = design.matrix, counts.astype(float, copy=False)
+    """Fit a log-linear model to each row of `counts`, starting from the intercept alone."""
+    counts = counts.astype(float, copy=False)
     kept = NormalEquations(design, counts).kept
-    coef, converged = np.zeros(kept.shape), np.zeros(len(counts), dtype=bool)
-    active = np.flatnonzero(counts @ y > 0)
+    coef, active = np.zeros(kept.shape), np.flatnonzero(counts @ y > 0)
     coef[:, 0] = -MAX_LOG
     coef[active, 0] = np.log(counts[active] @ y / counts[active].sum(axis=1))
 
-    def loss(chosen: Array, trial: Array) -> Array:
-        linear = trial @ x.T
-        return np.vecdot(counts[chosen], poisson_mean(linear) - y * linear)
+    def row_loss(linear: Array) -> Array:
+        return poisson_mean(linear) - y * linear
 
-    for _ in range(MAX_ITERATIONS):
-        if not active.size:
-            break
-        mean, before = poisson_mean(coef[active] @ x.T), loss(active, coef[active])
-        information = NormalEquations(design, counts[active] * mean, NEWTON_STEP, kept[active])
-        step = information.solve((counts[active] * (y - mean)) @ x)
-        converged[active] = np.abs(step @ x.T).max(axis=1) < CONVERGED_STEP
-        worse = np.flatnonzero(~converged[active])
-        for _ in range(MAX_HALVINGS):
-            ceiling = before[worse] + 1e-12 * np.abs(before[worse])  # room for rounding near the minimum
-            worse = worse[~(loss(active[worse], coef[active[worse]] + step[worse]) <= ceiling)]
-            if not worse.size:
-                break
-            step[worse] /= 2
-        coef[active] += step
-        active = active[~converged[active]]
+    def derivatives(linear: Array) -> tuple[Array, Array]:
+        mean = poisson_mean(linear)
+        return y - mean, mean
+
+    converged = maximize_likelihood(design, counts, coef, kept, active, row_loss, derivatives)
     return PoissonFit(coef, kept, converged)

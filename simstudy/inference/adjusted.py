@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import effective_df
 from simstudy.inference.leverage import Leverage
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Statistic
 
 DROPPED = "An outcome model lost a column, so it cannot predict some rows. The interval allows for that, roughly."
@@ -32,3 +33,6 @@ def sandwich_adjusted(statistic: Statistic, context: Context) -> Inference:
     if (bias := abs(np.ravel(of_means) @ statistic.suspected_bias(sample))) > found.se > 0:
         cautions.append(MISFIT.format(bias / found.se))
     return found._replace(message=" ".join(cautions))
+
+
+SANDWICH_ADJUSTED = MethodSpec("sandwich_adjusted", "simstudy.variance.adjusted.sandwich_adjusted", sandwich_adjusted)

@@ -1,6 +1,7 @@
 """The standard bootstrap, plain or stratified, with a normal or a percentile interval."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from simstudy.base.arrays import Array, memoized
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import percentile
-from simstudy.inference.resampling import on_resamples
+from simstudy.inference.resampling import TOO_SLOW_TO_REFIT, on_resamples
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Failure, Statistic
 
 
@@ -49,3 +51,12 @@ def from_draws(
     if interval == "normal":
         return context.wald(statistic, estimate, se)._replace(failed_resamples=failed)
     return percentile(estimate, se, draws, context.level, statistic.null)._replace(failed_resamples=failed)
+
+
+BOOTSTRAP = MethodSpec("bootstrap", "simstudy.variance.bootstrap.bootstrap", bootstrap, refuses=TOO_SLOW_TO_REFIT)
+BOOTSTRAPS = (
+    BOOTSTRAP,
+    replace(BOOTSTRAP, name="bootstrap_percentile", options={"interval": "percentile"}),
+    replace(BOOTSTRAP, name="bootstrap_stratified", options={"stratified": True}),
+    replace(BOOTSTRAP, name="bootstrap_stratified_percentile", options={"stratified": True, "interval": "percentile"}),
+)

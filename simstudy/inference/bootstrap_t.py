@@ -7,8 +7,9 @@ from simstudy.fitting.draws import MIN_BLOCK
 from simstudy.inference.bootstrap import resamples, usable
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import symmetric
-from simstudy.inference.resampling import on_resamples
+from simstudy.inference.resampling import TOO_SLOW_TO_REFIT, on_resamples
 from simstudy.inference.sandwich import sandwich
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Batch, Statistic, contrast, slopes
 
 BLOCK_SIZE = 2**16
@@ -39,3 +40,8 @@ def _draws_and_squares(context: Context) -> dict[Statistic, Array]:
         return np.array_split(counts, min(by_size, -(-len(counts) // MIN_BLOCK)))
 
     return on_resamples(context, (part for counts in resamples(context, False) for part in parts(counts)), compute)
+
+
+BOOTSTRAP_T = MethodSpec(
+    "bootstrap_t", "simstudy.variance.bootstrap_t.bootstrap_t", bootstrap_t, refuses=TOO_SLOW_TO_REFIT
+)

@@ -6,7 +6,8 @@ import numpy as np
 
 from simstudy.base.arrays import Array, memoized
 from simstudy.inference.context import Context, Inference
-from simstudy.inference.resampling import on_resamples
+from simstudy.inference.resampling import TOO_SLOW_TO_REFIT, on_resamples
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Failure, Statistic
 
 
@@ -22,3 +23,12 @@ def jackknife(statistic: Statistic, context: Context, groups: int = 1000) -> Inf
 @memoized
 def _leave_out_estimates(context: Context, groups: int) -> dict[Statistic, Array]:
     return on_resamples(context, context.sampling.leave_outs(context.stream("jackknife"), groups))
+
+
+JACKKNIFE = MethodSpec(
+    "jackknife",
+    "simstudy.variance.jackknife.jackknife",
+    jackknife,
+    {"groups": 1000},
+    refuses=(*TOO_SLOW_TO_REFIT, "trim"),  # it magnifies every row that crosses the cut
+)

@@ -8,6 +8,8 @@ from simstudy.base.arrays import Array
 from simstudy.inference.context import Context
 from simstudy.inference.statistic import Batch, Statistic, contrast
 
+TOO_SLOW_TO_REFIT = ("ps_learner", "outcome_learner")  # the keys that a method which refits refuses
+
 
 def on_resamples(
     context: Context,

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from simstudy.inference.context import Context, Inference
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Statistic
 
 
@@ -21,3 +22,6 @@ def standard_error(statistic: Statistic, context: Context, of_means: Sequence[An
     statistic.require_influence(context.sample)
     (phi,) = context.sampling.totals(statistic.influence(context.sample, of_means))
     return math.sqrt(context.sampling.inflation(context.units(statistic)) * (phi @ phi))
+
+
+SANDWICH = MethodSpec("sandwich", "simstudy.variance.sandwich.sandwich", sandwich, checked_by="sandwich_adjusted")

@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simstudy.fitting.draws import Multiplier, multiplier_sums
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import symmetric
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Statistic
 
 NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
@@ -83,3 +84,16 @@ def perturbations(context: Context, multiplier: Multiplier) -> Perturbations:
     sums = multiplier_sums(context.stream(multiplier), multiplier, context.R, table)
     of_estimate = {statistic: sums[table.positions[statistic][0]] for statistic in context.estimable()}
     return Perturbations(of_estimate, sums[table.positions["strata"]])
+
+
+# The key `wild` sets the options of every wild bootstrap at once.
+WILD_DEFAULTS = {"scale": "iqr", "bias_correction": False, "interval": "normal"}
+WILD_BOOTSTRAPS = tuple(
+    MethodSpec(
+        f"wild_{multiplier}",
+        "simstudy.variance.wild.wild",
+        wild,
+        {"multiplier": multiplier} | {option: f"${{wild.{option}}}" for option in WILD_DEFAULTS},
+    )
+    for multiplier in get_args(Multiplier)
+)

@@ -16,9 +16,8 @@ from simstudy.base.errors import InputError
 from simstudy.base.streams import stream
 from simstudy.causal.processes.truth import ROWS, by_drawing
 from simstudy.paper import printed
-from simstudy.paper.study import paper_setup
-from simstudy.study.measures import PAPER_MEASURES, summarize_rows
-from simstudy.study.spec.configure import configure
+from simstudy.paper.study import CAUSAL, paper_cases, paper_setup
+from simstudy.study.measures import PAPER_MEASURES, build_summary
 from simstudy.study.spec.plan import Case
 from simstudy.study.store.results import Results
 
@@ -40,7 +39,7 @@ class Comparison:
 
 
 def compare(results: Results) -> Comparison:
-    cases, departures = _paper_cases(results)
+    cases, departures = _nearest_cases(results)
     rows = results.rows[results.rows["case"].isin(cases) & results.rows["method"].str.endswith("_published")]
     if rows.empty or (rows := rows[rows["estimator"].isin(["dr", "tmle"])]).empty:
         raise InputError(
@@ -57,12 +56,12 @@ def compare(results: Results) -> Comparison:
     return Comparison(_cells(rows), _truth(rows, results), _ess(rows), _failures(rows), caveats)
 
 
-def _paper_cases(results: Results) -> tuple[dict[str, Case], dict[str, str]]:
+def _nearest_cases(results: Results) -> tuple[dict[str, Case], dict[str, str]]:
     """For each model and effect the case nearest to the paper's, and how any of those departs from it."""
     stored = {entry.case.key: entry.case for entry in results.entries.values()}
     models = [model for model in printed.MODELS if model in set(results.rows["model"])]
     cases, departures = {}, {}
-    for paper_case in configure({"model": models, "effect": printed.EFFECTS}).cases if models else ():
+    for paper_case in paper_cases(model=models, effect=printed.EFFECTS) if models else ():
         wanted = values.flatten(paper_case.settings)
         changed = {
             key: [k for k, v in values.flatten(case.settings).items() if k != "seed" and v != wanted.get(k)]
@@ -112,7 +111,7 @@ def _cells(rows: pd.DataFrame) -> pd.DataFrame:
     used = rows[(rows["status"] == "ok") & ~rows["excluded"] & rows["model"].isin(cells["model"])]
     if used.empty:
         return cells.iloc[:0].assign(ours=[], sd=[], verdict="none")
-    ours = summarize_rows(used).melt(SCENARIO, list(PAPER_MEASURES), "measure", "ours")
+    ours = build_summary(used, CAUSAL.layout).tidy.melt(SCENARIO, list(PAPER_MEASURES), "measure", "ours")
     spreads = []
     for scenario, group in used.groupby(SCENARIO, sort=False):
         judged = bool(group["judged"].iloc[0])

@@ -5,6 +5,7 @@ equal the plain ones.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from simstudy.causal.effect import Effect
 from simstudy.causal.estimators import ESTIMATORS
 from simstudy.causal.fits import Fits
 from simstudy.causal.influence import influence
+from simstudy.causal.nuisance.fitted_scores import LogitScores
 from simstudy.causal.nuisance.outcomes import RegressionFit
-from simstudy.causal.nuisance.scores import LogitScores
-from simstudy.causal.tmle.method import tuned_tmle
+from simstudy.causal.tmle.method import TMLE, tuned_tmle
 from simstudy.causal.tmle.one_step import as_in_r
 from simstudy.fitting.draws import Multiplier
 from simstudy.inference import bootstrap, sandwich, wild
 from simstudy.inference.context import Context, Inference
+from simstudy.inference.spec import EVERY_OPTION, MethodSpec
 from simstudy.inference.statistic import Failure
 
 
@@ -91,3 +93,26 @@ def bootstrap_published(problem: Effect, context: Context, resamples: int = 100)
 
 def tmle_published(problem: Effect, context: Context, folds: int = 5, formula: str = "tmle_published") -> Inference:
     return tuned_tmle(problem, context, folds, formula, as_in_r)
+
+
+def _as_published(plain: MethodSpec, id: str, function: Callable[..., Inference], **options: object) -> MethodSpec:
+    return MethodSpec(
+        f"{plain.name}_published",
+        id,
+        function,
+        {**plain.options, **options},
+        estimands=plain.estimands or ("ATT", "ATC", "ATE"),
+        refuses=(EVERY_OPTION,),
+        estimator=plain.estimator,
+        caution="The _published methods repeat the paper's departures from its formulas. Use the plain ones.",
+    )
+
+
+PUBLISHED_METHODS = (
+    _as_published(sandwich.SANDWICH, "simstudy.paper.methods.sandwich_published", sandwich_published),
+    *(_as_published(one, "simstudy.paper.methods.wild_published", wild_published) for one in wild.WILD_BOOTSTRAPS),
+    _as_published(
+        bootstrap.BOOTSTRAP, "simstudy.paper.methods.bootstrap_published", bootstrap_published, resamples=100
+    ),
+    _as_published(TMLE, "simstudy.paper.methods.tmle_published", tmle_published, formula="tmle_published"),
+)

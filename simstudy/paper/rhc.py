@@ -9,6 +9,7 @@ from simstudy.analysis.result import Result
 from simstudy.analysis.tables import DENOMINATOR
 from simstudy.paper import printed
 from simstudy.paper.layout import KEY, LABELS, SHORT_NAMES, SUFFIX, is_published
+from simstudy.paper.method_table import ALL_METHODS
 from simstudy.paper.rhc_data import OUTCOME, TREATED, TREATMENT
 from simstudy.report.document import Document
 from simstudy.report.table import Band, Table, fixed, p_value
@@ -87,4 +88,4 @@ def analyse(cohort: pd.DataFrame, R: int, seed: int) -> RhcAnalysis:
         "R": R,
         "seed": seed,
     }
-    return RhcAnalysis(estimation.analyse(cohort, keys, reproducing=True))
+    return RhcAnalysis(estimation.analyse(cohort, keys, ALL_METHODS, reproducing=True))

@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from simstudy.base import values
+from simstudy.causal.simulation.domain import Causal
 from simstudy.paper import printed
+from simstudy.paper.method_table import ALL_METHODS
 from simstudy.study.code import loading
 from simstudy.study.compute.protocol import Setup
 from simstudy.study.spec.configure import configure
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.plan import Case
 
+CAUSAL = Causal(ALL_METHODS)
 KEYS = ("model", "M", "R", "seed", "n_jobs", "out")  # those that a reproduction may change
 
 
@@ -19,8 +24,12 @@ def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {"model": list(printed.MODELS), "effect": list(printed.EFFECTS), **keys}
 
 
+def paper_cases(**keys: Any) -> tuple[Case, ...]:
+    return configure(keys, Domains((CAUSAL,))).cases
+
+
 def paper_setup(**keys: Any) -> Setup:
     """One of the paper's cases, ready to draw from."""
-    (case,) = configure(keys).cases
+    (case,) = paper_cases(**keys)
     with loading.own_code([case.process]):
         return loading.set_up(case)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.base.commands import command_line
+from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.naming import Record, scenario_text, some
 from simstudy.report.parts import Part
 from simstudy.report.source import Source
@@ -128,8 +129,8 @@ class _Incidents:
 def _failing_name(row: Record) -> str:
     if not row["causal"]:
         return str(row["label"])
-    method, estimator = row["method"], row.get("estimator", "dr")
-    return str(method) if estimator in ("dr", "tmle", method) else f"{estimator}, {method}"
+    estimator = CAUSAL_LAYOUT.variant_of(row)
+    return str(row["method"]) if estimator in (None, CAUSAL_LAYOUT.usual_variant) else f"{estimator}, {row['method']}"
 
 
 def _failure_counts(part: Part, counts: Sequence[tuple[Record, int]]) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.table import MISSING
 from simstudy.study.measures import columns
 
@@ -65,7 +66,7 @@ def scenario_text(row: Record, factors: Sequence[str]) -> str:
 def varied_settings(series: pd.DataFrame, settings: list[str], within: Sequence[str] = ()) -> list[str]:
     """What tells cases apart among the series that agree in `within`. Superseded cases differ in their key alone."""
     within = [name for name in within if name in series]
-    varied = columns.distinguishing(series, settings, within)
+    varied = columns.distinguishing(series, settings, CAUSAL_LAYOUT, within)
     for last_resort in ("scale", "null_value", "case"):
         known = [*within, *varied, *(name for name in ("estimand", "correct") if name in series)]
         if last_resort in series and columns.varies_within(series[last_resort], columns.group_codes(series, known)):

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from simstudy.causal.options import OPTIONAL_KEYS
+from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.naming import differing, value_text, varied_settings
 from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.labels import method_labels
-from simstudy.study.spec import conf
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,7 @@ def parts_of(summary: Summary) -> list[Part]:
         for causal, kind in series.groupby("causal")
     }
     if True in varied:  # an option that is set belongs in the title, whether or not it varies
-        varied[True] += [
-            name for name in conf.about("causal")["_optional_"] if name in series and name not in varied[True]
-        ]
+        varied[True] += [name for name in OPTIONAL_KEYS if name in series and name not in varied[True]]
     groups = defaultdict(list)
     for position, row in enumerate(rows):
         names = ["model", "effect", "case", *varied[True]] if row["causal"] else ["model"]
@@ -57,4 +56,4 @@ def parts_of(summary: Summary) -> list[Part]:
 
 def labelled(rows: list[dict[str, Any]], names: Mapping[str, str] = {}) -> list[dict[str, Any]]:
     """With labels that say only what tells these rows apart."""
-    return [row | {"label": label} for row, label in zip(rows, method_labels(rows, names), strict=True)]
+    return [row | {"label": label} for row, label in zip(rows, method_labels(rows, CAUSAL_LAYOUT, names), strict=True)]

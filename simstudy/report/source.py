@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
+from simstudy.study.measures import Summary, build_summary
+
 if TYPE_CHECKING:
     from simstudy.study.store.results import Results
 
@@ -26,3 +29,6 @@ class Source:
         rules = {series: entry.case.exclude_failed for series, entry in results.entries.items()}
         from_python = frozenset(entry.case.key for entry in results.entries.values() if entry.needs_python)
         return cls(results.rows, results.out, rules, results.remarks, from_python)
+
+    def summary(self, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
+        return build_summary(self.rows, CAUSAL_LAYOUT, measures, reference)

@@ -12,7 +12,7 @@ import simstudy
 from simstudy import InputError
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.estimators import ESTIMATORS
-from simstudy.study.spec import conf
+from simstudy.paper.method_table import ALL_METHODS
 from tests.support import DATA, ROOT
 
 pytest.importorskip("sklearn", reason="the extra `learners` is not installed")
@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 
 # Clusters lie within arms, as a stratified bootstrap needs.
 SAMPLE = pd.read_csv(DATA / "peers" / "sample.csv").head(240).eval("cluster = 2 * cluster + z")
-METHODS = list(conf.defaults("causal")["method"])
+METHODS = list(ALL_METHODS.entries())
 OPTIONS = {
     "scale": {"scale": "ratio"},
     "poisson": {"outcome_model": "poisson"},

@@ -7,7 +7,7 @@ import pytest
 
 import simstudy
 from simstudy.causal.simulation.sampler import CORRECT
-from simstudy.study.spec.configure import configure
+from simstudy.paper.study import paper_cases
 from tests.support import REFERENCE, reference_sample
 
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv")
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Poor overlap", "ignore:The _publ
 
 @functools.cache
 def ours(sample, correct):
-    working = configure({"model": 2, "effect": "het"}).cases[0].settings["working"]
+    working = paper_cases(model=2, effect="het")[0].settings["working"]
     propensity, outcome = CORRECT[correct]
     result = simstudy.estimate(
         reference_sample(sample),

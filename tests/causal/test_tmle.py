@@ -6,6 +6,7 @@ from scipy.special import expit, logit
 
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import PooledDesign
+from simstudy.causal.families import LINEAR
 from simstudy.causal.tmle.one_step import as_in_r, initial_predictions, one_step_att
 
 
@@ -46,7 +47,7 @@ def test_each_row_is_predicted_from_the_other_folds():
     rng = np.random.default_rng(4)
     x, z, y, fold = rng.standard_normal(40), np.arange(40) % 2, rng.random(40), rng.permutation(40) % 5
     in_arm = [np.column_stack([np.ones(40), x, np.full(40, arm)]) for arm in (0, 1)]
-    ours = initial_predictions(PooledDesign(z, *in_arm), Outcome(y, "linear", centred=True), fold)
+    ours = initial_predictions(PooledDesign(z, *in_arm), Outcome(y, LINEAR, centred=True), fold)
     observed, scaled = np.column_stack([np.ones(40), x, z]), (y - y.min()) / np.ptp(y)
     for held_out in (fold == index for index in range(5)):
         coef = np.linalg.lstsq(observed[~held_out], scaled[~held_out])[0]

@@ -11,7 +11,7 @@ from simstudy.base.errors import InputError
 from simstudy.fitting import backend
 from simstudy.fitting.term_table import TermTable
 from tests.released import test_numbers
-from tests.released.calls import CALLS
+from tests.released.calls import calls_of
 from tests.support import ROOT
 
 
@@ -26,11 +26,11 @@ def test_an_unknown_backend_is_refused(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", calls_of("87457ef"))
 def test_numpy_gives_the_released_numbers(name, monkeypatch):
     monkeypatch.setenv("SIMSTUDY_BACKEND", "numpy")
     monkeypatch.setattr(backend, "_kernel", None)
-    test_numbers.test_equals_the_release(name)
+    test_numbers.test_equals_version_0_1(name)
     assert not backend._numba_failed
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from simstudy.report.source import Source
+
 METHODS = {"exact": (0.0, 1.0), "shifted": (0.05, 0.8)}  # each one's bias, and its SD as a multiple of 0.15
 
 
@@ -52,3 +54,7 @@ def failing(rows, chosen, status="timeout", message=""):
     rows.loc[chosen, ["estimate", "se", "lower", "upper", "p_value"]] = np.nan
     rows.loc[chosen, ["status", "message"]] = status, message
     return rows
+
+
+def summarize_rows(rows, measures=(), reference=None):
+    return Source(rows).summary(measures, reference).tidy

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.api.domains import DOMAINS
 from simstudy.paper import printed
 from simstudy.paper.comparison import compare
 from simstudy.study.store.results import read_folder
@@ -28,7 +29,7 @@ def test_the_default_run_agrees_with_the_printed_table(cli):
     assert efficiency["sandwich_published"].between(0.5, 0.65).all()
 
     # The rule has teeth: the formulas' sandwich does not pass for the published one.
-    results = read_folder(Path("o"), {"methods": "sandwich"})
+    results = read_folder(Path("o"), {"methods": "sandwich"}, DOMAINS)
     relabelled = dataclasses.replace(results, rows=results.rows.assign(method="sandwich_published"))
     assert set(compare(relabelled).cells.query("measure == 'se'")["verdict"]) == {"differs"}
 
@@ -85,7 +86,7 @@ def test_reproduce_writes_every_table_and_figure(cli):
 @pytest.mark.slow
 def test_failures_at_n_50_have_two_causes_and_agree_with_the_printed_counts():
     simstudy.run(model="5b", methods="sandwich_published", out="o")
-    failures = compare(read_folder(Path("o"), {})).failures.set_index(["estimand", "correct"])
+    failures = compare(read_folder(Path("o"), {}, DOMAINS)).failures.set_index(["estimand", "correct"])
     assert set(failures["verdict"]) == {"agrees"}
     assert failures.loc[("ATC", "both"), "rank_deficient_outcome"] > 600
     assert failures.loc[("ATT", "both"), "singular_bread"] == failures.loc[("ATT", "both"), "ours"] > 0

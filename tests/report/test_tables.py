@@ -13,13 +13,12 @@ from simstudy.report.formats import as_latex, as_markdown
 from simstudy.report.html import table_html
 from simstudy.report.source import Source
 from simstudy.report.terminal import as_text
-from simstudy.study.measures import build_summary
 from tests.measures.frames import as_ratios, causal_rows, failing, general_rows, without
 from tests.support import ROOT
 
 
 def tables(rows, measures=(), reference=None, mcse=False, **source):
-    return list(study_tables(Source(rows, **source), build_summary(rows, measures, reference), mcse))
+    return list(study_tables(Source(rows, **source), Source(rows).summary(measures, reference), mcse))
 
 
 def only(rows, **keys):

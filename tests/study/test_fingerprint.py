@@ -4,10 +4,10 @@ import hashlib
 
 import pytest
 
-from simstudy.study.code.components import ENGINE, module_of
+from simstudy.paper.study import CAUSAL
+from simstudy.study.code.components import ENGINE
 from simstudy.study.code.sources import source_files
 from simstudy.study.code.syntax import read_syntax
-from simstudy.study.spec import conf
 
 SOURCE = '''
 """A docstring."""
@@ -24,8 +24,8 @@ class A:
 
 
 def counted():
-    causal = (module_of(conf.location("causal", role)) for role in ("sampler", "adapter"))
-    modules = [*ENGINE, *causal, *map(module_of, conf.read("ids"))]
+    built_in = [*CAUSAL.processes.values(), *CAUSAL.methods.values(), type(CAUSAL.sampler), CAUSAL.adapter]
+    modules = [*ENGINE, *(one.__module__ for one in built_in)]
     return {name for module in modules for name in source_files(module)}
 
 
@@ -38,7 +38,7 @@ def test_reports_commands_scheduling_and_storage_do_not_count():
 
 
 def test_an_own_methods_rows_do_not_depend_on_the_fits():
-    modules = [*ENGINE, module_of(conf.location("causal", "sampler")), module_of("simstudy.dgp.li_li.LiLi")]
+    modules = [*ENGINE, *(one.__module__ for one in (type(CAUSAL.sampler), *CAUSAL.processes.values()))]
     assert not [name for module in modules for name in source_files(module) if name.startswith("simstudy.fitting")]
 
 

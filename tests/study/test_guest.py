@@ -72,7 +72,6 @@ main()
 
 
 def test_a_callers_hydra_application_is_left_alone():
-    pytest.importorskip("hydra")
     Path("app.py").write_text(HYDRA_APP)
     finished = subprocess.run([sys.executable, "app.py"], capture_output=True, text=True)
     assert finished.stdout == "[60, 80] the caller's\n", finished.stderr

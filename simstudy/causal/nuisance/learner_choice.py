@@ -12,8 +12,6 @@ SHORT_NAMES = ("linear", "lasso", "forest", "boosting")
 
 
 def checked_learner(key: str, learner: Any) -> Any:
-    if learner is None:
-        return None
     if importlib.util.find_spec("sklearn") is None:
         raise InputError(f'{key} needs scikit-learn. Install the extra, as in pip install ".[learners]".')
     if isinstance(learner, str):

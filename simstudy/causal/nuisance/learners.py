@@ -10,8 +10,8 @@ from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import globals_kept, seed_globals
 from simstudy.causal.arms import Outcome
+from simstudy.causal.nuisance.fixed_scores import FixedScores
 from simstudy.causal.nuisance.learner_choice import new_learner
-from simstudy.causal.nuisance.scores import FixedScores
 from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.causal.weights import Terms, Weights
 from simstudy.inference.statistic import Failure, LeaveOut
@@ -27,7 +27,7 @@ class Learned:
     fold: Array
 
     def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> "Predictions":
-        return Predictions(self.cross_fitted(batch, outcome.y, weights.rows, outcome.family == "logistic"), weights)
+        return Predictions(self.cross_fitted(batch, outcome.y, weights.rows, outcome.family.is_binary), weights)
 
     def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
         return []

@@ -1,6 +1,5 @@
 """The outcome model of one arm, fitted to a batch of resamples."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,13 +8,11 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.causal.arms import Outcome
+from simstudy.causal.families import Glm
 from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.causal.weights import Terms, Weights
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
-from simstudy.fitting.logistic import expit, fit_logistic
-from simstudy.fitting.logistic_refit import refit_logistic
-from simstudy.fitting.poisson import fit_poisson, poisson_mean
 from simstudy.inference.statistic import Failure, LeaveOut
 
 
@@ -47,22 +44,22 @@ class OutcomeModel(Protocol):
 
 @dataclass(frozen=True)
 class Regression:
-    """Linear, logistic or Poisson, as the outcome says."""
+    """A regression of the outcome's own family."""
 
     design: Design
 
     def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> OutcomeFit:
-        if outcome.family == "linear":
+        if (glm := outcome.family.glm) is None:
             return LinearFit(self.design, outcome, weights)
-        own_rows, y = self.design.rows(weights.rows), outcome.y[weights.rows]
-        if outcome.family == "poisson":
-            return GlmFit(self.design, weights, fit_poisson(own_rows, y, weights.values), poisson_mean, lambda m: m)
-        fit = fit_logistic(own_rows, y, weights.values) if start is None else refit_logistic(start.fit, weights.values)
-        return GlmFit(self.design, weights, fit, expit, lambda risk: risk * (1 - risk))
+        if start is not None and glm.refit is not None:
+            fit = glm.refit(start.fit, weights.values)
+        else:
+            fit = glm.fit(self.design.rows(weights.rows), outcome.y[weights.rows], weights.values)
+        return GlmFit(self.design, weights, fit, glm)
 
     def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
         design = self.design
-        if outcome.family != "linear":
+        if outcome.family.glm is not None:
             return []
         if is_fitted_here and design.rows(rows).has_room_for_pairs:
             return [(design,), (design, design), (design, outcome)]
@@ -131,18 +128,10 @@ class LinearFit(RegressionFit):
 
 
 class GlmFit(RegressionFit):
-    """With a canonical link, for which the variance function is also the derivative of the mean."""
-
-    def __init__(
-        self,
-        design: Design,
-        weights: Weights,
-        fit: Any,
-        mean: Callable[[Array], Array],
-        variance: Callable[[Array], Array],
-    ) -> None:
-        self.design, self.weights, self.fit, self._variance = design, weights, fit, variance
-        self._means = mean(fit.coef @ design.matrix.T)
+    def __init__(self, design: Design, weights: Weights, fit: Any, glm: Glm) -> None:
+        self.design, self.weights, self.fit = design, weights, fit
+        self._variance = glm.variance
+        self._means = glm.mean(fit.coef @ design.matrix.T)
 
     @property
     def kept(self) -> Array:

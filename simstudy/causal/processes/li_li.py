@@ -1,6 +1,7 @@
 """The process of Li and Li, as Matsouaka, Liu and Zhou use it. Its coefficients are in the configs."""
 
 import functools
+import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from simstudy.causal.processes.quadrature import by_quadrature
 
 QUADRATURE_NODES = 120  # in each of two dimensions
 GRID_NODES, GRID_REACH = 1201, 7.5
+TERMS = ("Intercept", "X1", "X2", "X3", "X4", "X5", "X6", "X7", "S", "X1X3")
 
 Data = dict[str, Array]
 
@@ -24,6 +26,12 @@ class LiLi:
     noise_sd: float
 
     def __post_init__(self) -> None:
+        for model in ("treatment", "outcome", "effect"):
+            for term, coefficient in getattr(self, model).items():
+                if term not in TERMS:
+                    raise ValueError(f"{model} has the term {term}, which is not one of {', '.join(TERMS)}")
+                if isinstance(coefficient, bool) or not isinstance(coefficient, numbers.Real):
+                    raise ValueError(f"{model}.{term} must be a number, not {coefficient!r}")
         if self.noise_sd < 0:
             raise ValueError("noise_sd cannot be negative")
 

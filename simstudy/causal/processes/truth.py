@@ -17,7 +17,7 @@ from simstudy.causal.simulation.sampler import POTENTIAL_OUTCOMES, Data
 from simstudy.inference.scales import SCALES
 from simstudy.study.compute.drawing import call_process
 from simstudy.study.compute.protocol import Setup, stream_key
-from simstudy.study.spec.plan import Truth
+from simstudy.study.spec.parts import Truth
 
 ROWS = 10**6
 MIN_DATA_SETS, MAX_DATA_SETS = 100, 20_000

@@ -1,31 +1,28 @@
 """What a causal study's table could be misread for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from simstudy.causal.cautions import TRIMMING_IS_TAKEN_AS_GIVEN
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.simulation.sampler import CORRECT, OFFERED_IF_SET
 from simstudy.study.compute.protocol import Sample, Setup
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case
+from simstudy.study.spec.parts import Series, Truth
 
 
-def remarks(case: Case, setup: Setup, trial: Sample) -> Iterator[str]:
-    settings = case.settings
+def remarks(setup: Setup, series: Sequence[Series], truth: Truth | None, trial: Sample) -> Iterator[str]:
+    settings = setup.settings
     if "trim" in settings:
         yield TRIMMING_IS_TAKEN_AS_GIVEN
-    by_scores = "trim" in settings or any(ESTIMANDS[name].is_tilted for name in case.estimands)
-    if by_scores and any(CORRECT[series.labels["correct"]][0] == "wrong" for series in case.series):
+    by_scores = "trim" in settings or any(ESTIMANDS[one.labels["estimand"]].is_tilted for one in series)
+    if by_scores and any(CORRECT[one.labels["correct"]][0] == "wrong" for one in series):
         yield (
             "A tilted or trimmed population is defined by the true scores. A wrong propensity model aims at another "
             "one, so there a right outcome model does not remove the bias."
         )
-    own = sorted({series.method for series in case.series if not conf.is_built_in(series.component.target)})
+    own = sorted({one.method for one in series if not one.component.built_in})
     if own and (keys := [key for key in OFFERED_IF_SET if key in settings and key != "scale"]):
         yield f"{', '.join(own)} gets all the rows, unweighted. To apply {' or '.join(keys)}, name that as a parameter."
-    stated = (
-        [key for key in ("scale", "trim", "survey_weights") if key in settings] if case.truth or trial.truth else []
-    )
+    stated = [key for key in ("scale", "trim", "survey_weights") if key in settings] if truth or trial.truth else []
     if not stated and "survey_weights" in settings and hasattr(setup.process, "truth"):
         stated = ["survey_weights"]
     if stated:

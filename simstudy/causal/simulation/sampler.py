@@ -7,6 +7,7 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
+from simstudy.inference.scales import DIFFERENCE, SCALES
 from simstudy.study.compute.protocol import Settings, null_value
 
 Data = dict[str, Array]
@@ -59,7 +60,7 @@ class TreatmentData:
         return offers | {key: settings[key] for key in OFFERED_IF_SET if key in settings}
 
     def is_logarithmic(self, settings: Settings) -> bool:
-        return "scale" in settings  # which is stored only if it is not the difference
+        return SCALES[settings.get("scale", DIFFERENCE.name)].logarithmic
 
 
 def observed(data: Data) -> Data:

@@ -11,6 +11,7 @@ from simstudy.causal.nuisance.scores import ScoreModel
 from simstudy.causal.tmle.one_step import Tuning, for_any_share, initial_predictions, one_step_att, unit_scaled
 from simstudy.inference.context import Context, Inference
 from simstudy.inference.intervals import effective_df
+from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Failure
 
 Tune = Callable[[Array, Array], Tuning]  # from the treatment and the scores
@@ -62,3 +63,14 @@ def _targeted(
 @memoized
 def _predictions(context: Context, pooled: PooledDesign, outcome: Outcome, folds: int) -> Array:
     return initial_predictions(pooled, outcome, context.sampling.folds(context.stream("tmle_folds"), folds))
+
+
+TMLE = MethodSpec(
+    "tmle",
+    "simstudy.variance.influence_curve.tmle",
+    tmle,
+    {"folds": "${tmle_folds}"},
+    estimands=("ATT", "ATC"),
+    refuses=("outcome_model", "scale", "trim", "survey_weights", "ps_column", "ps_learner", "outcome_learner"),
+    estimator="tmle",
+)

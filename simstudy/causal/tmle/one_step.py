@@ -65,7 +65,7 @@ def unit_scaled(outcome: Outcome) -> tuple[Array, float]:
 def initial_predictions(design: PooledDesign, outcome: Outcome, fold: Array) -> Array:
     """2×n: Q₀ and Q₁ on the unit scale, each row predicted from the other folds unless there is only one."""
     y, _ = unit_scaled(outcome)
-    folds, is_binary = fold.max() + 1, outcome.family == "logistic"
+    folds, is_binary = fold.max() + 1, outcome.family.is_binary
     training = np.ones((1, len(y))) if folds == 1 else (fold != np.arange(folds)[:, None]).astype(float)
     coef = (
         fit_logistic(design.observed, y, training).coef if is_binary else least_squares(design.observed, y, training)[0]

@@ -44,14 +44,14 @@ def report(plan: Plan) -> None:
     from simstudy.cli import reproduce  # the other jobs do without matplotlib
     from simstudy.report.source import Source
     from simstudy.report.study_report import write_report
-    from simstudy.study.measures import build_summary, chosen_measures
+    from simstudy.study.measures import chosen_measures
 
     keys = plan.report_keys
     if plan.is_paper:
         reproduce.main(keys)
         return
     source = Source.of(run_study(_study()))  # the rows of this study alone, whatever else its folder holds
-    summary = build_summary(source.rows, chosen_measures(keys.get("measures")), keys.get("reference"))
+    summary = source.summary(chosen_measures(keys.get("measures")), keys.get("reference"))
     print(f"Wrote {write_report(source, summary, writable_folder('to', keys['to']))}")
 
 
@@ -69,9 +69,7 @@ def _study(positions: list[int] | None = None) -> Study:
 def _changed(study: Study) -> list[str]:
     """A job may wait in a queue for days, and must not store new code's rows under the old code's keys."""
     first = study.cases[0]
-    parts = {(p.target, p.folder, p.code, p is not case.process) for case in study.cases for p in case.components}
+    parts = {(part.target, part.folder, part.code): part for case in study.cases for part in case.components}
     changed = [path for path, known in first.inputs.items() if checksum(Path(path)) != known]
-    for target, folder, code, is_method in sorted(parts):
-        if code_now(target, folder, first.domain, is_method) != code:
-            changed.append(f"The code of {target}")
+    changed += [f"The code of {part.target}" for part in parts.values() if code_now(part, first.domain) != part.code]
     return changed if engine_code(first.domain) == first.engine else ["simstudy"]

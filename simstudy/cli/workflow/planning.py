@@ -7,14 +7,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from simstudy.api.domains import DOMAINS
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError
+from simstudy.cli.hydra_syntax import expanded
 from simstudy.cli.workflow.plan import Plan
 from simstudy.paper import study as paper
 from simstudy.study.execute import preflight, runner
 from simstudy.study.measures import chosen_measures
 from simstudy.study.spec.configure import configure
-from simstudy.study.spec.plan import Study, Truth, digest
+from simstudy.study.spec.parts import Truth, digest
+from simstudy.study.spec.plan import Study
 from simstudy.study.store.records import case_folder, read_requests
 
 # Snakemake 8.17 and later refuse one-letter keys in --config.
@@ -63,16 +66,19 @@ def _keys(config: Mapping[str, Any]) -> dict[str, Any]:
     for long, short in LONG_NAMES.items():
         if long in config and short in config:
             raise InputError(f"{long} is another name for {short}. Give one of them.")
-    return {LONG_NAMES.get(key, key): v if isinstance(v, str) else _typed(v) for key, v in config.items()}
+    return {
+        LONG_NAMES.get(key, key): expanded(key, v) if isinstance(v, str) else _typed(key, v)
+        for key, v in config.items()
+    }
 
 
-def _typed(value: Any) -> Any:
+def _typed(name: str, value: Any) -> Any:
     """Inside the brackets of a --config value, Snakemake leaves numbers as text."""
     if isinstance(value, Mapping):
-        return {key: _typed(item) for key, item in value.items()}
+        return {key: _typed(key, item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_typed(item) for item in value]
-    return values.parse(value)
+        return [_typed(name, item) for item in value]
+    return values.parse(expanded(name, value) if isinstance(value, str) else value)
 
 
 def _text(value: Any) -> str:
@@ -80,8 +86,8 @@ def _text(value: Any) -> str:
 
 
 def _checked_study(keys: Mapping[str, Any]) -> Study:
-    study = configure(keys)
-    if study.target_mcse is not None or study.replicates != range(study.M):
+    study = configure(keys, DOMAINS)
+    if study.target_mcse is not None or study.to_compute != range(study.M):
         raise InputError("target_mcse and replicates do not apply under Snakemake. Take them out of the study file.")
     if any(part.live for case in study.cases for part in case.components):
         raise InputError("Snakemake's jobs cannot be passed a Python function. Name it as file.function.")
@@ -109,7 +115,7 @@ def forget_what_is_lost(plan: Plan, study: Study) -> None:
     for group, positions in plan.groups.items():
         shards = plan.shards(group)
         for case in (study.cases[position] for position in positions):
-            if not any(read_requests(case_folder(study.out, case))):
+            if not any(read_requests(case_folder(study.out, case), DOMAINS)):
                 Path(plan.folder, group, "pilot.json").unlink(missing_ok=True)
             done, damaged = runner.stored(study, case, study.M)
             for shard in damaged:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from simstudy.base import values
@@ -11,14 +10,15 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.report.plots.measures import lollipop_plot, nested_loop_plot, other_factors, sweep_plot
 from simstudy.report.plots.replicates import estimates_plot, with_intervals, zip_plot
 from simstudy.report.plots.view import View
-from simstudy.study.measures import COMPARISONS, MEASURES, build_summary
+from simstudy.report.source import Source
+from simstudy.study.measures import COMPARISONS, MEASURES
 
 KINDS = ("lollipop", "zip", "estimates", "nested_loop", "sweep")
 MOST_PANELS = 80
 MOST_COLUMNS = 8
 
 
-def chosen_plot(kind: Any, measures: Any, x: str | None, reference: str | None) -> Callable[[pd.DataFrame], Figure]:
+def chosen_plot(kind: Any, measures: Any, x: str | None, reference: str | None) -> Callable[[Source], Figure]:
     """Checks the choices before any rows are read."""
     kind = values.choice("kind", kind, KINDS)
     names = [] if measures is None else values.choices("measure", measures, [*MEASURES, *COMPARISONS])
@@ -31,8 +31,8 @@ def chosen_plot(kind: Any, measures: Any, x: str | None, reference: str | None) 
     if reference is not None and not names:
         names = ["bias_difference", "relative_precision"]
 
-    def draw(rows: pd.DataFrame) -> Figure:
-        view = View.of(build_summary(rows, names, reference))
+    def draw(source: Source) -> Figure:
+        view = View.of(source.summary(names, reference))
         return _of_replicates(kind, view) if kind in ("zip", "estimates") else _of_measures(kind, view, names, x)
 
     return draw

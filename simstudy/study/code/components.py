@@ -1,39 +1,37 @@
 """Identifying processes and methods. Built-in ones and a user's own take the same route."""
 
+import dataclasses
 import sys
 from typing import Any
 
 from simstudy.base.errors import InputError
 from simstudy.study.code.objects import Collection
 from simstudy.study.code.sources import fingerprint, is_simstudy, local_file, source_files
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Component, digest
+from simstudy.study.spec.domain import Domain, Domains
+from simstudy.study.spec.parts import Component, digest
 
 PASSED = "<passed>"  # the target of an object that no file can give again
 ENGINE = ("simstudy.study.compute.replicate", "simstudy.study.compute.own_method")
 
 
-def module_of(target: str) -> str:
-    return conf.located(target).rpartition(".")[0]
+def engine_code(domain: Domain) -> str:
+    return digest([fingerprint(module) for module in (*ENGINE, type(domain.sampler).__module__)])
 
 
-def engine_code(domain: str) -> str:
-    return digest([fingerprint(module) for module in (*ENGINE, module_of(conf.location(domain, "sampler")))])
-
-
-def code_now(target: str, folder: str, domain: str, is_method: bool) -> str:
-    code = fingerprint(module_of(target), folder)
-    if is_method and conf.is_built_in(target):
-        return digest(code, fingerprint(module_of(conf.location(domain, "adapter"))))
-    return code
+def code_now(part: Component, domain: Domain) -> str:
+    """Fingerprint a named component's code as it is now."""
+    code = fingerprint(part.module, part.folder)
+    return digest(code, fingerprint(domain.adapter.__module__)) if part.target in domain.methods else code
 
 
 class Components:
     """Those of one study, each looked up once however many cases use it."""
 
-    def __init__(self, domain: str, folder: str) -> None:
-        self._domain, self._folder = domain, folder
-        self._found: dict[str, tuple[str, str]] = {}
+    def __init__(self, domain: Domain, domains: Domains, folder: str) -> None:
+        self._domain = domain
+        self._domains = domains
+        self._folder = folder
+        self._found: dict[str, Component] = {}
         self.collection = Collection()
 
     def process(self, target: Any, options: dict[str, Any]) -> Component:
@@ -42,24 +40,26 @@ class Components:
     def method(self, target: Any, options: dict[str, Any]) -> Component:
         if callable(target):
             return self._passed(target, options, f"the method {getattr(target, '__name__', '')}".strip())
-        if conf.is_built_in(target) and "adapter" not in conf.about(self._domain)["_code_"]:
-            raise InputError(f"{target} needs working models. Add them; docs/causal-studies.md shows how.")
-        return self.by_name(str(target), options, is_method=True)
+        return self.by_name(str(target), options)
 
-    def by_name(self, target: str, options: dict[str, Any], is_method: bool = False) -> Component:
+    def by_name(self, target: str, options: dict[str, Any]) -> Component:
         if target not in self._found:
-            module = module_of(target) or target
-            is_name = all(part.isidentifier() for part in target.split("."))
-            if not conf.is_built_in(target) and not (is_name and source_files(module, self._folder)):
-                raise InputError(
-                    f"Cannot find '{target}'. Write file.function, such as mine.ols for the function ols in mine.py, "
-                    f"and keep that file in {self._folder}."
-                )
-            if "." not in target:
-                raise InputError(f"'{target}' names only a file. Add the function or class, as in {target}.name.")
-            folder = self._folder if local_file(module, self._folder) else ""
-            self._found[target] = code_now(target, folder, self._domain, is_method), folder
-        return Component(target, options, *self._found[target])
+            part = self._located(self._domains.permanent_id(target))
+            self._found[target] = dataclasses.replace(part, code=code_now(part, self._domain))
+        return dataclasses.replace(self._found[target], options=options)
+
+    def _located(self, target: str) -> Component:
+        if built_in := self._domains.built_in(target):
+            return Component(target, {}, "", built_in=built_in)
+        module = target.rpartition(".")[0] or target
+        if not (all(name.isidentifier() for name in target.split(".")) and source_files(module, self._folder)):
+            raise InputError(
+                f"Cannot find '{target}'. Write file.function, such as mine.ols for the function ols in mine.py, "
+                f"and keep that file in {self._folder}."
+            )
+        if "." not in target:
+            raise InputError(f"'{target}' names only a file. Add the function or class, as in {target}.name.")
+        return Component(target, {}, "", self._folder if local_file(module, self._folder) else "")
 
     def _passed(self, value: Any, options: dict[str, Any], what: str) -> Component:
         code = self.collection.code(value, what)

@@ -2,21 +2,23 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.study.spec.plan import digest
+from simstudy.study.spec.parts import digest
 
 
-def checksums(inputs: Any, out: Path) -> dict[str, str]:
-    if inputs is None:
-        return {}
+def input_paths(_: str, inputs: Any) -> tuple[Path, ...]:
     is_one_path = isinstance(inputs, str | os.PathLike) and Path(inputs).expanduser().exists()
-    paths = [Path(name).expanduser().resolve() for name in ([inputs] if is_one_path else values.names(inputs))]
+    return tuple(Path(name).expanduser().resolve() for name in ([inputs] if is_one_path else values.names(inputs)))
+
+
+def checksums(paths: Sequence[Path], out: Path) -> dict[str, str]:
     for path in paths:
-        if out.expanduser().resolve().is_relative_to(path):
+        if out.resolve().is_relative_to(path):
             raise InputError(f"inputs names {path}, which holds the results too. Name the data files alone.")
     return {str(path): checksum(path) for path in paths}
 

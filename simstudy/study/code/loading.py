@@ -18,12 +18,11 @@ from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import globals_kept, seed_globals
 from simstudy.study.code import objects
-from simstudy.study.code.components import module_of
 from simstudy.study.code.sources import editable_files, fingerprint
 from simstudy.study.compute import own_method
 from simstudy.study.compute.protocol import Process, Setup
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case, Component
+from simstudy.study.spec.parts import Component
+from simstudy.study.spec.plan import Case
 
 # Held by a thread that changes what all threads share: sys.modules, sys.path, the global generators, warnings.
 CALLER_STATE = threading.RLock()
@@ -34,9 +33,7 @@ Files = frozenset[tuple[str, str, str]]  # of each: the module, its folder and i
 @contextlib.contextmanager
 def own_code(parts: Iterable[Component]) -> Iterator[None]:
     """Inside, a component that is named by its file is imported from that file as it is now."""
-    files = frozenset(
-        (module_of(p.target), p.folder, p.code) for p in parts if not (p.live or conf.is_built_in(p.target))
-    )
+    files = frozenset((p.module, p.folder, p.code) for p in parts if not (p.live or p.built_in))
     with CALLER_STATE, globals_kept():
         names, ours = _private_modules(files)
         folders = sorted({folder for _, folder, _ in files if folder})
@@ -91,8 +88,8 @@ def load(part: Component) -> Callable[..., Any]:
     """Call it inside `own_code`."""
     if part.live:
         return typing.cast(Callable[..., Any], objects.lookup(part.code, "This process or method"))
-    if conf.is_built_in(part.target):
-        return typing.cast(Callable[..., Any], conf.built_in(part.target))
+    if part.built_in:
+        return part.built_in
     module, _, name = part.target.rpartition(".")
     seed_globals(0, "import")  # so that constants drawn at import are the same in every worker
     try:
@@ -110,8 +107,8 @@ def set_up(case: Case) -> Setup:
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
     process = _built(load(case.process), parameters, case)
-    own_process = not conf.is_built_in(case.process.target)
-    return Setup(settings, process, conf.part(case.domain, "sampler")(), case.targets, own_process)
+    own_process = case.process.built_in is None
+    return Setup(settings, process, case.domain.sampler, case.targets, own_process)
 
 
 def _built(loaded: Callable[..., Any], parameters: dict[str, Any], case: Case) -> Process:

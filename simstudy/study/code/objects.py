@@ -8,8 +8,8 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import parcel
 from simstudy.study.code.identity import Survey
-from simstudy.study.spec import conf
 from simstudy.study.spec.plan import Case
+from simstudy.study.spec.tree import merged
 
 MAX_LABEL = 60
 
@@ -33,7 +33,7 @@ def repacked(by_code: dict[str, Any]) -> bytes:
 
 def real_settings(case: Case) -> dict[str, Any]:
     """With objects in place of their labels."""
-    settings = conf.merged(case.settings)
+    settings = merged(case.settings)
     for key, code in case.objects.items():
         section, _, name = key.rpartition(".")
         (settings[section] if section else settings)[name] = lookup(code, key)

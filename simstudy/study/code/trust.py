@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.study.code.sources import local_file, syntax
-from simstudy.study.spec.plan import Component
+from simstudy.study.spec.parts import Component
 
 
 def signatures(out: Path, record: Any, create_key: bool = False) -> list[str]:

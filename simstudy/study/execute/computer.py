@@ -13,8 +13,8 @@ from simstudy.study.compute.own_method import own_methods
 from simstudy.study.compute.protocol import Cell, Method, Setup
 from simstudy.study.compute.replicate import IN_THE_PROCESS, Replicator
 from simstudy.study.execute.tasks import Task, Work
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case, Component, digest
+from simstudy.study.spec.parts import Component, digest
+from simstudy.study.spec.plan import Case
 
 
 class Finished(NamedTuple):
@@ -68,8 +68,8 @@ class Computer:
         methods: list[Method] = []
         for key, cells in by_method.items():
             function = loading.load(parts[key])
-            if conf.is_built_in(parts[key].target):
-                methods.append(conf.part(self._cases[0].domain, "adapter")(function, cells))
+            if parts[key].built_in and (adapter := self._cases[0].domain.adapter):
+                methods.append(adapter(function, cells))
             else:
                 methods += own_methods(function, cells)
         setups = [cells[0].setup for cells in cells_by_case]

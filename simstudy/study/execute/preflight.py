@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
-from simstudy.study.code.components import module_of
 from simstudy.study.code.sources import fingerprint
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.protocol import Sample, Setup
 from simstudy.study.execute import machine
-from simstudy.study.spec import conf
-from simstudy.study.spec.domain import Domain
-from simstudy.study.spec.plan import Case, Study, Truth
+from simstudy.study.spec.parts import Truth
+from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import case_folder, read_requests
 
 BYTES_PER_PROCESS = 350e6  # an interpreter with the usual libraries
@@ -30,14 +28,9 @@ class Checked(NamedTuple):
     remarks: list[str]
 
 
-def domain_of(case: Case) -> Domain:
-    domain: Domain = conf.part(case.domain, "domain")()
-    return domain
-
-
 def worker_memory(case: Case, data_bytes: int = 0) -> float:
     """A generous estimate, in bytes."""
-    return BYTES_PER_PROCESS + domain_of(case).memory(case) + COPIES_OF_THE_DATA * data_bytes
+    return BYTES_PER_PROCESS + case.domain.memory(case.settings, len(case.series)) + COPIES_OF_THE_DATA * data_bytes
 
 
 def workers_that_fit(study: Study, wanted: int, need: float) -> int:
@@ -56,7 +49,7 @@ def workers_that_fit(study: Study, wanted: int, need: float) -> int:
 
 def check(study: Study, case: Case) -> Checked:
     """A case that has been checked and stored before is not drawn from again, and keeps its truth."""
-    earlier = sorted(read_requests(case_folder(study.out, case)), key=lambda request: -request.time)
+    earlier = sorted(read_requests(case_folder(study.out, case), study.domains), key=lambda request: -request.time)
     truth = case.truth or next((one.truth for one in earlier if _still_holds(one.truth, case)), None)
     if truth and {one.key for one in case.series} <= {one.key for request in earlier for one in request.case.series}:
         return Checked(truth, 0, [])
@@ -64,13 +57,13 @@ def check(study: Study, case: Case) -> Checked:
         warnings.simplefilter("ignore")  # the replicates report theirs
         setup = loading.set_up(case)
         trial = draw_sample(setup, "trial")
-        remarks = domain_of(case).check(case, setup, trial)
-        truth = truth or dataclasses.replace(domain_of(case).truth(case, setup, trial), code=_truth_code(case))
+        remarks = case.domain.check(setup, case.series, case.truth, trial)
+        truth = truth or dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=_truth_code(case))
         return Checked(truth, _size(trial.data), [*remarks, *_remarks(setup, trial, truth)])
 
 
 def _truth_code(case: Case) -> str:
-    return fingerprint(module_of(conf.about(case.domain)["_code_"].get("truth", conf.location(case.domain, "domain"))))
+    return fingerprint(case.domain.truth_module)
 
 
 def _still_holds(truth: Truth, case: Case) -> bool:

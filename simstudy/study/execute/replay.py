@@ -19,11 +19,11 @@ from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.own_method import purpose
 from simstudy.study.compute.protocol import stream_key
 from simstudy.study.execute.pool import Pool
-from simstudy.study.execute.preflight import domain_of
 from simstudy.study.execute.tasks import Task
 from simstudy.study.measures import NUMBERS
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case, Component, Study, Truth
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.parts import Component, Truth
+from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.catalogue import Entry, select, stored_entries
 from simstudy.study.store.frame import rows_frame
 from simstudy.study.store.records import Request, case_folder
@@ -60,7 +60,7 @@ class Replay:
                 f"{len(samples)} stored cases match, with different data. Choose one with model=, effect=, N= "
                 "or another setting."
             )
-        return samples[0].data if self._cases[0].domain == "general" else pd.DataFrame(samples[0].data)
+        return samples[0].data if self._cases[0].domain.section is None else pd.DataFrame(samples[0].data)
 
     def rng(self, method: str) -> np.random.Generator:
         """The generator that an own method was given, so that `f(replay.data, replay.rng("f"))` repeats its call."""
@@ -69,28 +69,28 @@ class Replay:
         return stream(*stream_key(self._cases[0].settings, self.replicate), purpose(method))
 
 
-def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted: bool) -> Replay:
+def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted: bool, domains: Domains) -> Replay:
     """With today's code, from the stored config."""
     by_case = defaultdict(list)
-    for entry in select(stored_entries(out)[0], filters):
+    for entry in select(stored_entries(out, domains)[0], filters):
         by_case[entry.case.key].append(entry)
     requests = [_as_it_is_now(entries, out, trusted) for entries in by_case.values()]
-    return _replay(out, replicate, requests)
+    return _replay(out, replicate, requests, domains)
 
 
 def replay_study(study: Study, replicate: int) -> Replay:
     timeout = study.timeout
     requests = [Request(case_folder(study.out, case), case, Truth("unknown"), 0, timeout) for case in study.cases]
-    return _replay(study.out, replicate, requests)
+    return _replay(study.out, replicate, requests, study.domains)
 
 
-def _replay(out: Path, replicate: int, requests: list[Request]) -> Replay:
+def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains) -> Replay:
     replicates, tables, old_tables = range(replicate, replicate + 1), [], []
     entries = [Entry(request, series) for request in requests for series in request.case.series]
     for request in requests:
         case = request.case
-        own = not all(conf.is_built_in(part.target) for part in case.components)
-        study = Study((case,), replicates.stop, replicates, 1, out, None, request.timeout, "", _parcel(case))
+        own = not all(part.built_in for part in case.components)
+        study = Study(timeout=request.timeout, cases=(case,), domains=domains, parcel=_parcel(case))
         with Pool(study, lambda _, size=int(own and study.parcel is not None): size) as pool:  # type: ignore[misc]
             (finished,) = filter(None, pool.run([Task(((0, tuple(range(len(case.series)))),), replicates)]))
         sys.stderr.write(finished.printed)
@@ -113,35 +113,34 @@ def _parcel(case: Case) -> bytes | None:
 
 def needs_trust(case: Case) -> list[str]:
     """What it names that is not built in, and so may do anything."""
-    targets = [part.target for part in case.components if not conf.is_built_in(part.target)]
-    return [*targets, *domain_of(case).code_in(case.settings)]
+    targets = [part.target for part in case.components if not part.built_in]
+    return [*targets, *case.domain.code_in(case.settings)]
 
 
 def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
     request = max((entry.request for entry in entries), key=lambda request: request.time)
     case = request.case
 
-    def today(part: Component, is_method: bool, stored: Request) -> Component:
+    def today(part: Component, stored: Request) -> Component:
         if part.live and (part.code in objects.passed or part.target == PASSED):
             return part  # an object of the caller's own, or one that only the caller can pass again
         exists = not part.folder or Path(part.folder).is_dir()
         moved = dataclasses.replace(part, folder=part.folder if exists else str(Path.cwd()), live=False)
-        allowed = trusted or conf.is_built_in(part.target) or (exists and stored.origin == "here")
+        allowed = trusted or part.built_in or (exists and stored.origin == "here")
         # Without a signature, only a path of this very machine says that the study was made here.
         made_here = stored.origin == "unknown" and exists and str(Path(part.folder).resolve()) == part.folder
         may_be_own = made_here or stored.origin in ("here", "moved")
         if not (allowed or (may_be_own and trust.is_in_own_project(moved, out))):
             raise _untrusted(out, f"the code {part.target!r}")
-        return dataclasses.replace(moved, code=code_now(part.target, moved.folder, case.domain, is_method))
+        return dataclasses.replace(moved, code=code_now(moved, case.domain))
 
     if not (trusted or request.origin in ("here", "moved")):
-        for code in domain_of(case).code_in(case.settings):
+        for code in case.domain.code_in(case.settings):
             raise _untrusted(out, f"the formula {code!r}")
     series = tuple(
-        dataclasses.replace(entry.series, component=today(entry.series.component, True, entry.request))
-        for entry in entries
+        dataclasses.replace(entry.series, component=today(entry.series.component, entry.request)) for entry in entries
     )
-    process, engine = today(case.process, False, request), engine_code(case.domain)
+    process, engine = today(case.process, request), engine_code(case.domain)
     return request._replace(case=dataclasses.replace(case, process=process, series=series, engine=engine))
 
 

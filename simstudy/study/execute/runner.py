@@ -17,7 +17,6 @@ from simstudy.study.execute import machine, preflight, tasks
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.pool import Pool
 from simstudy.study.execute.replay import needs_trust
-from simstudy.study.spec import conf
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, write_request
 from simstudy.study.store.results import Results, read_requested
@@ -33,8 +32,8 @@ def run_study(study: Study) -> Results:
     with Pool(study, lambda remaining: _worker_count(study, remaining, memory)) as pool:
         if study.target_mcse is not None:
             return _run_to_precision(study, study.target_mcse, requests, pool)
-        _complete(study, study.replicates, pool)
-    return read_requested(study.out, requests, study.replicates)
+        _complete(study, study.to_compute, pool)
+    return read_requested(study.out, requests, study.to_compute)
 
 
 def prepare(study: Study) -> tuple[list[Request], float]:
@@ -53,11 +52,7 @@ def prepare(study: Study) -> tuple[list[Request], float]:
 
 
 def _most_workers(study: Study, default: int) -> int:
-    return min(study.n_jobs or default, len(study.replicates) * len(study.cases))
-
-
-def has_own_code(study: Study) -> bool:
-    return any(case.objects or not conf.is_built_in(p.target) for case in study.cases for p in case.components)
+    return min(study.n_jobs or default, len(study.to_compute) * len(study.cases))
 
 
 def _worker_count(study: Study, remaining: list[tasks.Task], memory: float) -> int:
@@ -65,7 +60,7 @@ def _worker_count(study: Study, remaining: list[tasks.Task], memory: float) -> i
     if study.parcel is None:
         return 0
     wanted = min(study.n_jobs or machine.cores(), sum(len(task.replicates) for task in remaining))
-    if has_own_code(study):
+    if any(case.has_own_code for case in study.cases):
         return preflight.workers_that_fit(study, wanted, memory)
     rows = sum(len(task.replicates) * max(study.cases[task.work[0][0]].settings["N"], 1000) for task in remaining)
     count = preflight.workers_that_fit(study, min(wanted, math.ceil(rows / ROWS_WORTH_A_WORKER)), memory)

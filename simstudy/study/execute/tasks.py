@@ -9,7 +9,6 @@ import numpy as np
 
 from simstudy.base.arrays import Array
 from simstudy.study.compute.protocol import Answer, stream_key
-from simstudy.study.spec import conf
 from simstudy.study.spec.plan import Case
 
 TASK_SECONDS = 0.5
@@ -47,7 +46,7 @@ def _sharing_groups(cases: Sequence[Case]) -> Iterator[list[int]]:
     """Built-in methods share resamples and fits between cases with the same streams and sizes."""
     groups = defaultdict(list)
     for index, case in enumerate(cases):
-        shares = any(conf.is_built_in(series.component.target) for series in case.series)
+        shares = any(series.component.built_in for series in case.series)
         sizes = (case.settings.get(name) for name in ("N", "R", "level"))
         groups[(*stream_key(case.settings, 0), *sizes) if shares else index].append(index)
     for group in groups.values():

@@ -16,7 +16,6 @@ from simstudy.base.faults import raise_if_machine_fault
 from simstudy.study.code import objects, parcel
 from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.execute.computer import Computer
-from simstudy.study.spec import conf
 from simstudy.study.spec.plan import Case
 
 # The replicate, what is running, and since when. It is in a mapped file, which outlives a crash.
@@ -51,11 +50,9 @@ def serve(activity_file: str, parent: int) -> None:
 
 def _check_same_simstudy(cases: list[Case]) -> None:
     """The caller may have loaded simstudy before it was upgraded."""
-    stale = cases[0].engine != engine_code(cases[0].domain)
-    for part, is_method in [(cases[0].process, False), *((part, True) for part in cases[0].components[1:])]:
-        if conf.is_built_in(part.target):
-            stale |= part.code != code_now(part.target, "", cases[0].domain, is_method)
-    if stale:
+    case = cases[0]
+    built_in = (part for part in case.components if part.built_in)
+    if case.engine != engine_code(case.domain) or any(part.code != code_now(part, case.domain) for part in built_in):
         raise InputError("simstudy's code has changed since this process loaded it. Start Python again.")
 
 

@@ -4,7 +4,7 @@ from simstudy.study.measures.columns import NUMBERS
 from simstudy.study.measures.measure import Measure, Unit
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, measure_named, summarize_rows
+from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, measure_named
 
 __all__ = [
     "COMPARISONS",
@@ -18,5 +18,4 @@ __all__ = [
     "build_summary",
     "chosen_measures",
     "measure_named",
-    "summarize_rows",
 ]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Array
+from simstudy.study.spec.layout import Layout
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
-PER_REPLICATE = [
+_PER_REPLICATE = [
     *NUMBERS,
     "p_value",
     "df",
@@ -18,13 +19,23 @@ PER_REPLICATE = [
     "failed_resamples",
     "warnings",
     "warning",
-    "n_treated",
-    "ess",
     "excluded",
 ]
 OF_THE_TARGET = ["truth", "truth_mcse", "null_value"]  # each may differ from replicate to replicate
-CAUSAL_LEADING = ["model", "effect", "correct", "estimand", "method"]
-_SETTINGS = [*CAUSAL_LEADING, *OF_THE_TARGET, "estimator", "N", "R", "seed", "level", "scale", "series", "case"]
+_SETTINGS = [
+    "model",
+    "effect",
+    "estimand",
+    "method",
+    *OF_THE_TARGET,
+    "N",
+    "R",
+    "seed",
+    "level",
+    "scale",
+    "series",
+    "case",
+]
 RATIO_SCALES = ["ratio", "odds_ratio"]
 DEFAULT_LEVEL = 0.95
 
@@ -42,8 +53,15 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in zip(*(table[name].tolist() for name in names), strict=True)]
 
 
-def is_causal(rows: pd.DataFrame) -> Array:
-    return rows["correct"].notna().to_numpy() if {"correct", "effect"} <= set(rows) else np.zeros(len(rows), bool)
+def has_layout(rows: pd.DataFrame, layout: Layout) -> Array:
+    """Say which rows are of the layout's domain."""
+    if not layout.marks or not set(layout.marks) <= set(rows):
+        return np.zeros(len(rows), bool)
+    return rows[layout.marks[0]].notna().to_numpy()
+
+
+def per_replicate(layout: Layout) -> list[str]:
+    return [*_PER_REPLICATE, *layout.per_replicate]
 
 
 def is_ratio(rows: pd.DataFrame) -> Array:
@@ -88,22 +106,25 @@ def varies_within(column: pd.Series, groups: Array) -> bool:
     return bool((values != values[first_rows(groups)][groups]).any())
 
 
-def diagnostics(rows: pd.DataFrame, series: Array) -> list[str]:
+def diagnostics(rows: pd.DataFrame, series: Array, layout: Layout) -> list[str]:
     """Those that the rows name, and since files and many operations lose that note, any other that varies."""
+    known = {*per_replicate(layout), *_SETTINGS, *layout.scenario, *layout.variant}
 
     def unknown(name: Any) -> bool:
-        return name not in (*PER_REPLICATE, *_SETTINGS) and not str(name).startswith(("process.", "method."))
+        return name not in known and not str(name).startswith(("process.", "method."))
 
     named = rows.attrs.get("diagnostics", ())
     return [name for name in rows if name in named or (unknown(name) and varies_within(rows[name], series))]
 
 
-def distinguishing(series: pd.DataFrame, settings: list[str], within: list[str] | None = None) -> list[str]:
+def distinguishing(
+    series: pd.DataFrame, settings: list[str], layout: Layout, within: list[str] | None = None
+) -> list[str]:
     """The settings that tell cases apart, among the series that agree in the columns `within`."""
     groups = group_codes(series, within or [])
     others = {"estimand", "method", "scale", "series", "case", *OF_THE_TARGET}
-    if is_causal(series).any():
-        others |= {"correct", "estimator"}
+    if has_layout(series, layout).any():
+        others |= {*layout.scenario, *layout.variant}
     names = [name for name in settings if name not in others and not str(name).startswith("method.")]
     if "case" in series:
         cases = codes(series["case"])

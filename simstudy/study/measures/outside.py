@@ -11,12 +11,13 @@ from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.measures import columns
-from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET, PER_REPLICATE
+from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET
+from simstudy.study.spec.layout import Layout
 
 RESULT_KEYS = [*NUMBERS, "p_value"]
 NUMBER_KEYS = ["truth", "null_value", "df"]  # a number or a column
 OF_OWN_ROWS = ["status", "message", "excluded", "level", "scale", "truth_mcse"]
-TAKEN = {*PER_REPLICATE, *OF_THE_TARGET, "method", "level", "scale", "correct", "series", "case"}
+TAKEN = {*OF_THE_TARGET, "method", "level", "scale", "series", "case"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _column(key: str, value: Any, names: Sequence[Any]) -> Any:
     return by_text[str(value)]
 
 
-def as_rows(table: pd.DataFrame, keys: ColumnKeys) -> pd.DataFrame:
+def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout) -> pd.DataFrame:
     """Rows from `load` pass as they are, unless keys ask for another reading."""
     if not table.columns.is_unique:
         raise InputError(f"Two columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename one.")
@@ -100,7 +101,8 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys) -> pd.DataFrame:
         raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(map(str, names))}.")
     if ("lower" in given) != ("upper" in given):
         raise InputError("An interval needs both lower= and upper=. Name the other column too.")
-    factors = {f"by.{name}" if name in TAKEN else str(name): table[name].array for name in keys.factors(names)}
+    taken = {*TAKEN, *columns.per_replicate(layout), *layout.scenario}
+    factors = {f"by.{name}" if name in taken else str(name): table[name].array for name in keys.factors(names)}
     rows = pd.DataFrame(factors | {name: np.full(len(table), np.nan) for name in (*RESULT_KEYS, "truth")} | given)
     rows["method"] = _labels(table, "method", found["method"]) if "method" in found else str(found.get("estimate", ""))
     rows["level"] = columns.DEFAULT_LEVEL if keys.level is None else values.proportion("level", keys.level, 0.95)

@@ -11,6 +11,7 @@ from simstudy.study.measures import columns
 from simstudy.study.measures.measure import ZERO, Measure, Unit
 from simstudy.study.measures.monte_carlo import Measured, centred, difference_of_shares, in_both, mean, variance
 from simstudy.study.measures.replicates import Replicates
+from simstudy.study.spec.layout import Layout
 
 
 def _relative_precision(r: Replicates, reference: Replicates) -> Measured:
@@ -66,11 +67,13 @@ COMPARISONS = {
 }
 
 
-def reference_series(series: pd.DataFrame, labels: Sequence[str], scenario: Array, reference: str) -> Array:
+def reference_series(
+    series: pd.DataFrame, labels: Sequence[str], scenario: Array, reference: str, layout: Layout
+) -> Array:
     """For each series the reference's series in its scenario, or −1 where the reference has none."""
     spellings = [pd.Series(labels), series["method"].astype(str)]
-    if columns.is_causal(series).any() and "estimator" in series:
-        spellings.append(series["estimator"])
+    if columns.has_layout(series, layout).any():
+        spellings += [series[name] for name in layout.variant if name in series]
     matches = next((found for names in spellings if len(found := np.flatnonzero(names == reference))), None)
     if matches is None:
         raise unknown("reference", reference, dict.fromkeys(labels))

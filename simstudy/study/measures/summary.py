@@ -11,7 +11,7 @@ from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
 from simstudy.study.measures import columns, paired
-from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET, PER_REPLICATE
+from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET
 from simstudy.study.measures.labels import method_labels
 from simstudy.study.measures.measure import Measure
 from simstudy.study.measures.monte_carlo import average, count
@@ -19,13 +19,14 @@ from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
 from simstudy.study.measures.replicates import Replicates, blocks
 from simstudy.study.measures.tidy import COUNTS, tidy_columns
+from simstudy.study.spec.layout import Layout
 
 RESULTS = {"estimate": "n_estimate", "se": "n_se", "lower": "n_interval", "p_value": "n_p_value", "truth": "n_truth"}
 COMPUTED = {  # the names that a setting cannot have
     *(f"{name}{suffix}" for name in (*MEASURES, *COMPARISONS) for suffix in ("", "_mcse")),
     *COUNTS,
     *RESULTS.values(),
-    *("n_warned", "n_paired", "label", "scenario", "causal", "ratio", "truth_varies", "reference", "is_reference"),
+    *("n_warned", "n_paired", "label", "scenario", "ratio", "truth_varies", "reference", "is_reference"),
 }
 
 
@@ -55,35 +56,33 @@ def chosen_measures(value: Any) -> list[str]:
     return list(MEASURES) if "all" in names else names
 
 
-def summarize_rows(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> pd.DataFrame:
-    """What tells the series apart, the measures, their Monte Carlo SEs, counts, then the other settings."""
-    return build_summary(rows, measures, reference).tidy
-
-
-def build_summary(rows: pd.DataFrame, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
+def build_summary(
+    rows: pd.DataFrame, layout: Layout, measures: Sequence[str] = (), reference: str | None = None
+) -> Summary:
+    """Measure each series. The rows may mix those that have `layout` with those of general studies."""
     if reference is None and (comparisons := [name for name in measures if name in COMPARISONS]):
         raise InputError(f"{comparisons[0]} compares each method with another. Name that one with reference=.")
     measures = [name for name in measures if name not in COMPARISONS]  # a reference brings them all
-    rows, series_of_row = _series_of(rows)
-    diagnostics = columns.diagnostics(rows, series_of_row)
+    rows, series_of_row = _series_of(rows, layout)
+    diagnostics = columns.diagnostics(rows, series_of_row, layout)
     first = rows.iloc[columns.first_rows(series_of_row)].reset_index(drop=True)
-    first = first.drop(columns=[*PER_REPLICATE, *diagnostics], errors="ignore")
-    first = first.rename(columns={name: f"by.{name}" for name in COMPUTED})
+    first = first.drop(columns=[*columns.per_replicate(layout), *diagnostics], errors="ignore")
+    first = first.rename(columns={name: f"by.{name}" for name in (*COMPUTED, layout.name)})
     settings, numeric = list(first), [name for name in diagnostics if columns.is_numeric(rows[name])]
 
-    scenario = _scenarios(first)
-    labels = method_labels(columns.records(first.assign(scenario=scenario)))
+    scenario = _scenarios(first, layout)
+    labels = method_labels(columns.records(first.assign(scenario=scenario)), layout)
     replicates = Replicates.of(rows)
     names = list(dict.fromkeys([*PAPER_MEASURES, *GENERAL_MEASURES, "rejection", *measures]))
     with np.errstate(all="ignore"):
         found: dict[str, Any] = _measure(rows, replicates, series_of_row, names, numeric)
         if reference is not None:
             reference = str(reference)
-            references = paired.reference_series(first, labels, scenario, reference)
+            references = paired.reference_series(first, labels, scenario, reference, layout)
             found |= _compare(rows, replicates, series_of_row, references) | {"reference": reference}
 
     ratio = columns.is_ratio(first)
-    found |= {"label": labels, "scenario": scenario, "causal": columns.is_causal(first), "ratio": ratio}
+    found |= {"label": labels, "scenario": scenario, layout.name: columns.has_layout(first, layout), "ratio": ratio}
     found["level"] = columns.numbers(first, "level", columns.DEFAULT_LEVEL)
     null_value = columns.numbers(first, "null_value")
     found["null_value"] = np.where(np.isnan(null_value), np.where(ratio, 1.0, 0.0), null_value)
@@ -92,17 +91,17 @@ def build_summary(rows: pd.DataFrame, measures: Sequence[str] = (), reference: s
     asked = list(measures)
     if ((series["n_p_value"] > 0) & (series["n_estimate"] == 0) & (series["n_interval"] == 0)).any():
         asked = list(dict.fromkeys(["rejection", *asked]))
-    tidy = series[tidy_columns(series, settings, asked, numeric)].copy()
+    tidy = series[tidy_columns(series, settings, asked, numeric, layout)].copy()
     return Summary(tidy, series, settings, asked, numeric, reference, rows, replicates, series_of_row)
 
 
-def _series_of(rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+def _series_of(rows: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, Array]:
     """The rows that count, and the number of each one's series."""
     if missing := [name for name in ["method", *NUMBERS, "status", "truth"] if name not in rows]:
         raise InputError(f"The rows have no column {missing[0]}. Pass what simstudy.load() returns.")
     if rows.empty:
         raise InputError("There are no rows to summarise. Check how they were selected.")
-    series = columns.group_codes(rows, ["series"] if "series" in rows else _identifying(rows))
+    series = columns.group_codes(rows, ["series"] if "series" in rows else _identifying(rows, layout))
     kept = np.ones(len(rows), bool)
     if {"series", "replicate"} <= set(rows):  # rows of overlapping runs, put together
         kept = ~pd.Series(series * len(rows) + columns.codes(rows["replicate"])).duplicated().to_numpy()
@@ -115,20 +114,20 @@ def _series_of(rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     return (rows, series) if kept.all() else (rows[kept], pd.factorize(series[kept])[0])
 
 
-def _identifying(rows: pd.DataFrame) -> list[str]:
+def _identifying(rows: pd.DataFrame, layout: Layout) -> list[str]:
     """The columns that make a series of rows without its key. The truth is one, unless each replicate has its own."""
-    others = {*PER_REPLICATE, *OF_THE_TARGET, *rows.attrs.get("diagnostics", ())}
+    others = {*columns.per_replicate(layout), *OF_THE_TARGET, *rows.attrs.get("diagnostics", ())}
     names = [name for name in rows if name not in others]
     if "replicate" in rows and columns.group_codes(rows, [*names, "replicate"]).max() == len(rows) - 1:
         return names
     return [*names, "truth"]
 
 
-def _scenarios(series: pd.DataFrame) -> Array:
+def _scenarios(series: pd.DataFrame, layout: Layout) -> Array:
     """Numbers the groups of series that differ in their method alone."""
     if "case" in series:
-        return columns.group_codes(series, [n for n in ("case", "correct", "estimand", "scale") if n in series])
-    of_method = ("method", "estimator", "series")
+        return columns.group_codes(series, [n for n in ("case", *layout.scenario, "estimand", "scale") if n in series])
+    of_method = ("method", *layout.variant, "series")
     return columns.group_codes(series, [n for n in series if n not in of_method and not str(n).startswith("method.")])
 
 

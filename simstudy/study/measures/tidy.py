@@ -4,21 +4,23 @@ import numpy as np
 import pandas as pd
 
 from simstudy.study.measures import columns
-from simstudy.study.measures.columns import CAUSAL_LEADING
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, PAPER_MEASURES
+from simstudy.study.spec.layout import Layout
 
 COUNTS = ["n", "n_failed", "n_excluded"]
 
 
-def tidy_columns(series: pd.DataFrame, settings: list[str], asked: list[str], diagnostics: list[str]) -> list[str]:
-    causal, compared = series["causal"], "reference" in series
-    if causal.any():
-        leading = [name for name in CAUSAL_LEADING if name in settings]
-        measures = [*PAPER_MEASURES, *(() if causal.all() else GENERAL_MEASURES), *asked]
+def tidy_columns(
+    series: pd.DataFrame, settings: list[str], asked: list[str], diagnostics: list[str], layout: Layout
+) -> list[str]:
+    in_layout, compared = series[layout.name], "reference" in series
+    if in_layout.any():
+        leading = [name for name in layout.leading if name in settings]
+        measures = [*PAPER_MEASURES, *(() if in_layout.all() else GENERAL_MEASURES), *asked]
     else:
         settings = [name for name in settings if name == "truth" or series[name].notna().any()]
-        varied = columns.distinguishing(series, settings)
+        varied = columns.distinguishing(series, settings, layout)
         leading = ["model"] if "model" in settings else []
         leading += [*(name for name in varied if str(name).startswith("process.")), *varied]
         leading += [name for name in ("estimand", "method") if name in settings]
@@ -28,11 +30,11 @@ def tidy_columns(series: pd.DataFrame, settings: list[str], asked: list[str], di
     measures += PAPER_MEASURES
 
     idle = {
-        "truth_mcse": causal.all() or not series["truth_mcse"].any(),
-        "null_value": causal.all() and (series["null_value"] == np.where(series["ratio"], 1, 0)).all(),
+        "truth_mcse": in_layout.all() or not series["truth_mcse"].any(),
+        "null_value": in_layout.all() and (series["null_value"] == np.where(series["ratio"], 1, 0)).all(),
         "scale": not series["ratio"].any(),
     }
-    counts = [*COUNTS, *(["n_warned"] if series["n_warned"].any() or not causal.all() else [])]
+    counts = [*COUNTS, *(["n_warned"] if series["n_warned"].any() or not in_layout.all() else [])]
     ordered = [
         *leading,
         *measures,

@@ -8,30 +8,33 @@ from typing import Any
 
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
+from simstudy.base.keys import identifying
 from simstudy.study.code import loading, objects
 from simstudy.study.code.components import PASSED, Components, engine_code
 from simstudy.study.code.inputs import checksums
 from simstudy.study.code.parcel import Unsendable
 from simstudy.study.compute import own_method
 from simstudy.study.compute.protocol import Setup
-from simstudy.study.spec import conf
-from simstudy.study.spec.conf import Config
-from simstudy.study.spec.domain import Domain, GivenTruth
-from simstudy.study.spec.methods import MethodEntry, chosen_methods
-from simstudy.study.spec.plan import Case, Component, Series, digest, series_identity
+from simstudy.study.spec.domain import Domain, Domains, GivenTruth
+from simstudy.study.spec.keys import RunKeys
+from simstudy.study.spec.methods import MethodEntry, UnknownMethod, chosen_methods
+from simstudy.study.spec.parts import Component, Series, digest, series_identity
+from simstudy.study.spec.plan import Case
+from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
 
 
 class CaseBuilder:
     """Objects are identified and packed before any of them is called, since a call may change them."""
 
-    def __init__(self, configs: list[Config], folder: str) -> None:
-        self._configs, self._domain_name = configs, configs[0]["domain"]
-        self._domain: Domain = conf.part(self._domain_name, "domain")()
-        self._components = Components(self._domain_name, folder)
-        self._inputs = checksums(configs[0]["inputs"], Path(str(configs[0]["out"])))
+    def __init__(self, configs: list[Config], domain: Domain, domains: Domains, run: RunKeys, folder: Path) -> None:
+        self._configs = configs
+        self._domain = domain
+        self._domains = domains
+        self._components = Components(domain, domains, str(folder))
+        self._inputs = checksums(run.inputs or (), run.out)
         self._checked_methods: set[str] = set()
-        self._methods = [chosen_methods(config) for config in configs]
+        self._methods = [self._chosen_methods(config) for config in configs]
         self._bare = [self._without_series(config) for config in configs]
         for method in (method for methods in self._methods for method in methods):
             self._components.method(method.target, method.options)
@@ -46,34 +49,36 @@ class CaseBuilder:
             messages.note(f"This study runs in this process alone, unguarded against crashes, because {reason}.")
 
     def cases(self) -> list[Case]:
-        for key in conf.about(self._domain_name).get("_change_the_truth_", ()):
+        for key in (name for name, declared in self._domain.keys.items() if declared.changes_truth):
             if self._configs[0].get("truth") is not None and len({case.settings.get(key) for case in self._bare}) > 1:
                 raise InputError(
                     f"The truth depends on {key}, so one truth= cannot serve a sweep of it. Run each apart."
                 )
         return list(map(self._with_series, self._bare, self._configs, self._methods))
 
+    def _chosen_methods(self, config: Config) -> list[MethodEntry]:
+        try:
+            methods = chosen_methods(config, self._domain.methods)
+        except UnknownMethod as error:
+            self._domains.refuse_foreign_methods([error.name], self._domain)
+            raise
+        own = [method.target for method in methods if isinstance(method.target, str) and not method.is_built_in]
+        if own:
+            self._domains.refuse_foreign_methods(own, self._domain)
+        return methods
+
     def _without_series(self, config: Config) -> Case:
-        settings = {name: config[name] for name in ("model", "effect", "streams") if name in config} | {
-            "N": values.whole_number("N", config["N"], least=2),
-            "R": values.whole_number("R", config["R"], least=2),
-            "seed": values.whole_number("seed", config["seed"], least=0, most=2**63 - 1),
-            "level": values.proportion("level", config["level"], 0.95),
-            **self._domain.settings(config),
-        }
-        if self._domain_name == "general" and "R" not in config["given"]:
-            del settings["R"]
-        if config.get("null_value") is not None:
-            settings["null_value"] = checked_truth("null_value", config["null_value"])
+        settings: Config = {name: config[name] for name in ("model", "effect", "streams") if name in config}
+        settings |= identifying(self._domain.keys, config, config["given"])
         parameters = {name: value for name, value in config["process"].items() if not name.startswith("_")}
         settings, codes = self._components.collection.labelled(settings | {"process": parameters})
         process = self._components.process(config["process"]["_target_"], settings["process"])
         settings["process"] = {"_target_": PASSED if process.live else process.target, **process.options}
 
-        engine = engine_code(self._domain_name)
+        engine = engine_code(self._domain)
         order = [list(value) for value in process.options.values() if isinstance(value, dict)]  # a process may loop
         key = digest(settings, process.code, engine, codes, sorted(self._inputs.values()), order)
-        return Case(key, self._domain_name, settings, process, engine, (), [], objects=codes, inputs=self._inputs)
+        return Case(key, self._domain, settings, process, engine, (), [], objects=codes, inputs=self._inputs)
 
     def _with_series(self, case: Case, config: Config, methods: list[MethodEntry]) -> Case:
         def with_setup(use: Callable[[Setup], Any]) -> Any:
@@ -94,8 +99,10 @@ class CaseBuilder:
                 self._check_own_method(method.name, part, case, labels)
 
         exclude_failed = values.parse(config["exclude_failed"])
-        if exclude_failed is not None and "exclude_failed" in config["given"]:
-            exclude_failed = values.choice("exclude_failed", exclude_failed, list(components))
+        if exclude_failed is not None:
+            # A model's own rule holds for whichever methods are run, so it may name one that is not.
+            valid = components if "exclude_failed" in config["given"] else config["method"] | components
+            exclude_failed = values.choice("exclude_failed", exclude_failed, list(valid))
         return dataclasses.replace(
             case, series=tuple(series), targets=scenarios.targets, truth=scenarios.truth, exclude_failed=exclude_failed
         )
@@ -114,7 +121,7 @@ class CaseBuilder:
 
     def _check_own_method(self, name: str, part: Component, case: Case, labels: Mapping[str, str]) -> None:
         self._checked_methods.add(name)
-        sampler = conf.part(case.domain, "sampler")()
+        sampler = case.domain.sampler
         offers = sampler.offers(case.settings, labels)
         with loading.own_code([part]):
             function = loading.load(part)

@@ -1,61 +1,123 @@
 """From keys as the user gave them to resolved configs, one for each point of a sweep."""
 
 import functools
-import itertools
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.study.spec import conf
-from simstudy.study.spec.conf import Config
+from simstudy.base.keys import defaults
+from simstudy.study.spec import additions, conf, groups, hydra_loader
 from simstudy.study.spec.design import Design, read_design
+from simstudy.study.spec.domain import Domain, Domains
+from simstudy.study.spec.groups import LABELS, Written
+from simstudy.study.spec.interpolation import resolved
 from simstudy.study.spec.study_file import StudyFile, read_study_file
-from simstudy.study.spec.sweep import sweep
+from simstudy.study.spec.sweep import Point, points
+from simstudy.study.spec.tree import Config, merged, nested, paths
 
-GROUPS = ("model", "effect")
 # Keys whose value may be a dict that is not a section of other keys.
 WHOLE = ("methods", "truth", "null_value", "parameters", "scenarios")
 UNNAMED_STREAMS = "study"
 
 
-def resolve(keys: Mapping[str, Any]) -> tuple[list[Config], Path]:
-    """The configs, and the folder in which to look for the user's own code."""
-    keys = {key: _plain(value) for key, value in keys.items()}
+@dataclass(frozen=True)
+class Composition:
+    """A study's configs as its files give them, and the keys that are still to be applied to each."""
+
+    domain: Domain
+    written: list[Written]
+    own_methods: Config  # those that a study file defines
+    is_on_own_process: bool
+    keys: Config
+    added: list[str]  # those of the keys that were marked with + or ++
+    design: Design
+    folder: Path  # in which to look for the user's own code
+
+    def configs(self) -> list[Config]:
+        """Return a resolved config for each point. Each also has `given`: the keys that the user set."""
+        return [
+            point.applied(base) | {"given": [*self.keys, *self.design.keys, *written.from_own_files]}
+            for written, base, point in self._points()
+        ]
+
+    def as_written(self) -> list[Config]:
+        """Return each point's config as Hydra shows one: unresolved, and with only the keys that were set."""
+        own = {"method": self.own_methods} if self.own_methods else {}
+        return [
+            merged({k: v for k, v in written.config.items() if k != "streams"}, own, nested(point.as_written()))
+            for written, _, point in self._points()
+        ]
+
+    def _points(self) -> Iterator[tuple[Written, Config, Point]]:
+        for written in self.written:
+            base = self._with_defaults(written.config)
+            if self.added or written.from_own_files:
+                base = self._with_new_keys(base, written)
+            yield from ((written, base, point) for point in points(base, self.keys, self.design, self.domain.keys))
+
+    def _with_defaults(self, config: Config) -> Config:
+        base = merged(defaults(self.domain.keys), {"method": self.domain.method_entries()}, config)
+        if self.is_on_own_process:
+            return base | {"method": base["method"] | self.own_methods}
+        return merged(base, {"method": self.own_methods})  # a study file may change one option of a built-in method
+
+    def _with_new_keys(self, base: Config, written: Written) -> Config:
+        usual = self._with_defaults(hydra_loader.compose((), None).config) if written.from_own_files else base
+        known, texts = paths(resolved(usual)).keys(), repr([base, self.keys])
+        additions.check_used(written.from_own_files, base, known, texts, strict=True)
+        base = additions.with_added(base, [key for key in self.added if key not in known])
+        additions.check_used(self.added, base, known, texts, strict=False)
+        return base
+
+
+def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
+    keys, marks = additions.without_marks({key: plain(value) for key, value in keys.items()})
     path = keys.pop("study", None)
     file = StudyFile(Path.cwd(), {}, None, {}) if path is None else read_study_file(Path(str(path)).expanduser())
-    process = file.process
-    if callable(passed := keys.get("process")) or isinstance(passed, str):
-        process = {**(process or {}), "_target_": keys.pop("process")}
-    elif isinstance(passed, Mapping) and "_target_" in passed and process is None:
-        process = dict(keys.pop("process"))
+    folder = conf.own_folder(keys.pop("config_dir", file.keys.pop("config_dir", None)))
+    process = _own_process(keys, file, folder)
 
     from_file, from_caller = _flattened(file.keys), _flattened(keys)
+    in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
     design = read_design(from_file, from_caller)
     keys = from_file | from_caller
     if process is None:
-        bases = _paper_bases(keys)
+        written = list(groups.composed(keys, marks, folder))
+        domain = domains.of_study(written[0].config)
+        additions.refuse_present(marks, merged(written[0].config, in_file))
+    elif folder is not None:
+        raise InputError("--config-dir and config_dir add to the paper's study. With your own process, use study=.")
     else:
-        bases = iter([_own_base(process, keys, design, file.folder.name if file.process else None)])
-    rest = {key: value for key, value in keys.items() if key not in GROUPS}
-    with_methods = (base | {"method": _with_methods(base["method"], file.methods, process)} for base in bases)
-    return [config for base in with_methods for config in sweep(base, rest, design)], file.folder
+        domain = domains.of_study(key.partition(".")[0] for key in keys)
+        additions.refuse_present(marks, in_file)
+        written = [Written(_own_config(process, keys, design, domain, file.folder.name if file.process else None))]
+    domains.refuse_foreign_keys(keys, domain)
+    added = [key for key in keys if any(f"{key}.".startswith(f"{marked}.") for marked in marks)]
+    return Composition(domain, written, file.methods, process is not None, keys, added, design, file.folder)
 
 
-def _with_methods(built_in: Config, own: Config, process: Config | None) -> Config:
-    """On the paper's process a study file may change one option of a built-in method."""
-    return conf.merged(built_in, own) if process is None else built_in | own
+def _own_process(keys: Config, file: StudyFile, folder: Path | None) -> Config | None:
+    """Return the process's `_target_` and parameters, unless Hydra is to compose them. It is taken out of `keys`."""
+    passed = keys.get("process")
+    if callable(passed) or (isinstance(passed, str) and passed not in conf.options("process", folder)):
+        return {**(file.process or {}), "_target_": keys.pop("process")}
+    if isinstance(passed, Mapping) and "_target_" in passed and file.process is None:
+        return dict(keys.pop("process"))
+    return file.process
 
 
-def _plain(value: Any) -> Any:
-    if type(value).__module__.startswith("omegaconf"):  # from a caller's Hydra application
+def plain(value: Any) -> Any:
+    """Turn a path, or a node from a caller's Hydra application, into text, lists and dicts."""
+    if type(value).__module__.startswith("omegaconf"):
         from omegaconf import OmegaConf
 
         return OmegaConf.to_container(value, resolve=True)
     if type(value) is dict:  # such as parameters={"shape": config.shapes}
-        return {key: _plain(item) if type(item).__name__ == "ListConfig" else item for key, item in value.items()}
+        return {key: plain(item) if type(item).__name__ == "ListConfig" else item for key, item in value.items()}
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -71,45 +133,25 @@ def _flattened(keys: Mapping[str, Any]) -> Config:
     return flat
 
 
-def _paper_bases(keys: Config) -> Iterator[Config]:
-    """Each unresolved config that `model` and `effect` select."""
-    paper = conf.read("paper")
-    chosen = [values.choices(group, keys.get(group, paper["groups"][group]), conf.choices(group)) for group in GROUPS]
-    for names in itertools.product(*chosen):
-        selected = dict(zip(GROUPS, names, strict=True))
-        groups = [conf.read(f"{group}/{selected[group]}") for group in paper["groups"]]
-        base = conf.merged(conf.defaults(paper["domain"]), *map(conf.layer, paper["layers"]), *groups)
-        yield base | {"domain": paper["domain"]}
-
-
-def _own_base(process: Config, keys: Config, design: Design, folder_name: str | None) -> Config:
-    """Takes the keys that define the study out of `keys`."""
-    domain, defining = _domain_of(keys)
-    base = conf.defaults(domain) | {"domain": domain}
+def _own_config(process: Config, keys: Config, design: Design, domain: Domain, folder_name: str | None) -> Config:
+    """Return what defines a study on its own process. Those keys are taken out of `keys`."""
     new = [key.removeprefix("process.") for key in [*keys, *design.keys] if key.startswith("process.")]
     declared = values.flatten(process)
-    base["process"] = process | dict.fromkeys(name for name in new if name not in declared and "." not in name)
+    config: Config = {
+        "process": process | dict.fromkeys(name for name in new if name not in declared and "." not in name)
+    }
 
     if "model" in keys:
-        base["model"] = str(keys["model"])
-    elif folder_name and defining:
-        base["model"] = folder_name
+        config["model"] = str(keys.pop("model"))
+    elif folder_name and domain.section:
+        config["model"] = folder_name
     else:  # a name that the user did not choose does not seed the streams
-        base |= {"model": _name(process["_target_"]), "streams": UNNAMED_STREAMS}
-    if defining or "effect" in keys:
-        base["effect"] = str(keys.get("effect", "default"))
-    if any(mark in base.get(group, "") for group in GROUPS for mark in ",/"):
+        config |= {"model": _name(process["_target_"]), "streams": UNNAMED_STREAMS}
+    if domain.section or "effect" in keys:
+        config["effect"] = str(keys.pop("effect", "default"))
+    if any(mark in config.get(label, "") for label in LABELS for mark in ",/"):
         raise InputError("With your own process, model and effect are single labels. Sweep process.NAME instead.")
-    return conf.part(domain, "domain")().with_own_process(base, keys)
-
-
-def _domain_of(keys: Config) -> tuple[str, bool]:
-    """The domain whose section is among the keys, and whether there is one."""
-    sections = {key.partition(".")[0] for key in keys}
-    for domain in conf.choices("domain"):
-        if conf.about(domain).get("_needs_") in sections:
-            return domain, True
-    return "general", False
+    return config | domain.own_sections(keys)
 
 
 def _name(process: Any) -> str:

@@ -2,49 +2,42 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from simstudy.base import values
 from simstudy.base.commands import command_line
 from simstudy.base.errors import InputError
 from simstudy.study.code.loading import CALLER_STATE
-from simstudy.study.spec import compose, conf
 from simstudy.study.spec.cases import CaseBuilder
+from simstudy.study.spec.compose import compose
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case, Study
 
-MAX_REPLICATES = 10**6
-EXTENT = ("M", "replicates", "target_mcse")
+NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse")  # which is stored, and says what was asked of each replicate
 
 
-def configure(keys: Mapping[str, Any]) -> Study:
-    configs, folder = compose.resolve(keys)
-    config = configs[0]
-    M = values.whole_number("M", config["M"], least=1, most=MAX_REPLICATES)
-    target_mcse, timeout = values.parse(config["target_mcse"]), values.parse(config["timeout"])
-    if target_mcse is not None and config["replicates"] is not None:
+def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
+    composition = compose(keys, domains)
+    configs = composition.configs()
+    run = RunKeys.parsed(configs[0])
+    if run.replicates is not None and run.target_mcse is not None:
         raise InputError("target_mcse needs all replicates in one run. Leave out replicates or target_mcse.")
-    if not str(config["out"] or ""):
-        raise InputError("out must name a folder, such as out=results/mine.")
+    if run.replicates is not None and run.replicates.stop > run.M:
+        raise InputError(f"replicates must be FIRST-LAST within 0-{run.M - 1}, not '{configs[0]['replicates']}'.")
+    for name in RunKeys.declared():
+        if any(config[name] is not configs[0][name] and config[name] != configs[0][name] for config in configs):
+            raise InputError(f"The config files give {name} several values. Set {name}= for all, or run each apart.")
 
     with CALLER_STATE:
-        builder = CaseBuilder(configs, str(folder))
+        builder = CaseBuilder(configs, composition.domain, domains, run, composition.folder)
         cases = _merged(builder.cases())
-    if timeout is not None and all(conf.is_built_in(s.component.target) for case in cases for s in case.series):
+    if run.timeout is not None and all(one.component.built_in for case in cases for one in case.series):
         raise InputError("timeout limits your own methods, and this study has none. Leave it out.")
-    if timeout is not None and builder.parcel is None:
+    if run.timeout is not None and builder.parcel is None:
         raise InputError(f"timeout needs a worker process, but {builder.why_no_parcel}. Mend that, or leave it out.")
-    return Study(
-        cases=cases,
-        M=M,
-        replicates=_replicates(config["replicates"], M),
-        n_jobs=_worker_count(config["n_jobs"]),
-        out=Path(str(config["out"])).expanduser(),
-        target_mcse=None if target_mcse is None else values.proportion("target_mcse", target_mcse, 0.005),
-        timeout=None if timeout is None else values.positive("timeout", timeout, 60),
-        command="" if builder.has_objects else command_line("run", {k: v for k, v in keys.items() if k not in EXTENT}),
-        parcel=builder.parcel,
-    )
+    asked = {key: value for key, value in keys.items() if key not in NOT_IN_THE_COMMAND}
+    command = "" if builder.has_objects else command_line("run", asked)
+    return Study(**vars(run), cases=cases, domains=domains, command=command, parcel=builder.parcel)
 
 
 def _merged(cases: list[Case]) -> tuple[Case, ...]:
@@ -56,21 +49,3 @@ def _merged(cases: list[Case]) -> tuple[Case, ...]:
             case = dataclasses.replace(earlier, series=tuple(series.values()))
         by_key[case.key] = case
     return tuple(by_key.values())
-
-
-def _worker_count(n_jobs: Any) -> int | None:
-    if values.parse(n_jobs) == -1:
-        return None
-    try:
-        return values.whole_number("n_jobs", n_jobs, least=1)
-    except InputError as error:
-        raise InputError(f"{error} n_jobs=-1 uses every core.") from None
-
-
-def _replicates(text: Any, M: int) -> range:
-    if text is None:
-        return range(M)
-    first, _, last = str(text).partition("-")
-    if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last) < M):
-        raise InputError(f"replicates must be FIRST-LAST within 0-{M - 1}, not '{text}'.")
-    return range(int(first), int(last) + 1)

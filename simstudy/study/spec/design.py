@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.base.errors import InputError
-from simstudy.study.spec.conf import Config
+from simstudy.study.spec.tree import Config
 
 
 class Design(NamedTuple):

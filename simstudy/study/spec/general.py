@@ -1,27 +1,33 @@
 """A study of anything: its scenarios are just its targets."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.study.compute.answers import FIELDS
 from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.compute.general import AnyData
 from simstudy.study.compute.protocol import Sample, Setup
-from simstudy.study.spec.conf import Config
-from simstudy.study.spec.domain import GivenTruth, Scenarios, WithSetup
+from simstudy.study.spec.domain import Domain, GivenTruth, Scenarios, WithSetup
+from simstudy.study.spec.keys import CaseKeys, RunKeys
+from simstudy.study.spec.layout import Layout
 from simstudy.study.spec.methods import MethodEntry
-from simstudy.study.spec.plan import Case, Truth
+from simstudy.study.spec.parts import Series, Truth
+from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
 
 UNNAMED_TARGET = "theta"
 
 
-class General:
-    def with_own_process(self, base: Config, keys: Config) -> Config:
-        return base
-
-    def settings(self, config: Config) -> Config:
-        return {}
+@dataclass(frozen=True, eq=False)
+class General(Domain):
+    name = "general"
+    section = None
+    keys = RunKeys.declared() | CaseKeys.declared()
+    sampler = AnyData()
+    layout = Layout("general")
+    truth_module = __name__
 
     def scenarios(
         self, config: Config, methods: Sequence[MethodEntry], truth: GivenTruth, with_setup: WithSetup
@@ -51,7 +57,7 @@ class General:
             found = Truth.known(route, truth if isinstance(truth, Mapping) else dict.fromkeys(targets, truth))
         return Scenarios(cells, list(dict.fromkeys([*known, *targets])), found)
 
-    def check(self, case: Case, setup: Setup, trial: Sample) -> list[str]:
+    def check(self, setup: Setup, series: Sequence[Series], truth: Truth | None, trial: Sample) -> list[str]:
         try:
             setup.sampler.copy_for_method(trial.data)
         except Exception as error:
@@ -59,15 +65,6 @@ class General:
                 f"Each method needs its own copy of the data, and these cannot be copied: {error}."
             ) from error
         return []
-
-    def truth(self, case: Case, setup: Setup, trial: Sample) -> Truth:
-        return Truth("unknown")
-
-    def code_in(self, settings: Config) -> list[str]:
-        return []
-
-    def memory(self, case: Case) -> float:
-        return 0.0
 
 
 def _from_the_process(setup: Setup) -> tuple[str, GivenTruth]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simstudy.base.errors import InputError
-from simstudy.study.spec.conf import Config
+from simstudy.study.spec.tree import Config
 
 _PLAIN = re.compile(r"(?<!\\)\$\{(\w+(?:\.\w+)*)\}")
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
-from simstudy.study.spec import conf
 
 
 class MethodEntry(NamedTuple):
@@ -16,13 +15,19 @@ class MethodEntry(NamedTuple):
     target: Any  # a built-in's id, `file.function`, or the callable itself
     options: dict[str, Any]
     about: dict[str, Any]  # the entry's keys between underscores
-
-    @property
-    def is_built_in(self) -> bool:
-        return isinstance(self.target, str) and conf.is_built_in(self.target)
+    is_built_in: bool
 
 
-def chosen_methods(config: Mapping[str, Any]) -> list[MethodEntry]:
+class UnknownMethod(InputError):
+    """A name that the config's section `method` does not have."""
+
+    def __init__(self, name: str, entries: Mapping[str, Any]) -> None:
+        choices = unknown("method", name, entries) if entries else f"Unknown method '{name}'."
+        super().__init__(f"{choices} Name a method of your own as file.function.")
+        self.name = name
+
+
+def chosen_methods(config: Mapping[str, Any], built_ins: Mapping[str, Callable[..., Any]]) -> list[MethodEntry]:
     entries, by_name = config["method"], dict[str, Any]()
     for name, method in _named(list(entries) if config["methods"] is None else config["methods"]):
         if by_name.setdefault(name, method) != method:
@@ -30,7 +35,7 @@ def chosen_methods(config: Mapping[str, Any]) -> list[MethodEntry]:
     if not by_name:
         advice = f"Valid choices: {', '.join(entries)}." if entries else 'Give some, as in methods={"mine": f}.'
         raise InputError(f"methods is empty. {advice}")
-    return [method_entry(name, method, entries) for name, method in by_name.items()]
+    return [method_entry(name, method, entries, built_ins) for name, method in by_name.items()]
 
 
 def _named(methods: Any) -> Iterator[tuple[str, Any]]:
@@ -50,32 +55,25 @@ def _name_of(method: Any) -> str:
     return f"{named.__module__}.{named.__qualname__}"
 
 
-def method_entry(name: str, method: Any, entries: Mapping[str, Any]) -> MethodEntry:
+def method_entry(
+    name: str, method: Any, entries: Mapping[str, Any], built_ins: Mapping[str, Callable[..., Any]]
+) -> MethodEntry:
     if isinstance(method, str):
         if method not in entries and "." not in method:
-            raise _unknown(method, entries)
+            raise UnknownMethod(method, entries)
         method = entries.get(method, method)
     entry = {"_target_": method} if isinstance(method, str) or callable(method) else method
     if not isinstance(entry, Mapping) or "_target_" not in entry:
         raise InputError(f"The method {name} must be a function, or have `_target_: file.function`.")
     options = {key: value for key, value in entry.items() if not key.startswith("_")}
     about = {key: value for key, value in entry.items() if key not in options}
-    found = MethodEntry(name, entry["_target_"], options, about)
-    if found.is_built_in:
-        _check_options(name, conf.built_in(found.target), options)
-    return found
+    target = entry["_target_"]
+    if is_built_in := isinstance(target, str) and target in built_ins:
+        check_options(name, built_ins[target], options)
+    return MethodEntry(name, target, options, about, is_built_in)
 
 
-def _unknown(name: str, entries: Mapping[str, Any]) -> InputError:
-    for domain in conf.choices("domain"):
-        if name in conf.defaults(domain)["method"]:
-            needs = conf.about(domain)["_needs_"]
-            return InputError(f"The method {name} needs `{needs}` models. Add them; docs/causal-studies.md shows how.")
-    choices = unknown("method", name, entries) if entries else f"Unknown method '{name}'."
-    return InputError(f"{choices} Name a method of your own as file.function.")
-
-
-def _check_options(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+def check_options(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """Hold a built-in method's options to its annotations."""
     hints = _option_hints(function)
     values.reject_other_keys(options, hints)

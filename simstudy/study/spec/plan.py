@@ -1,57 +1,11 @@
-"""What a study computes. A result's key covers all that could change it, so unlike results never mix."""
+"""What a study computes: its cases, and how to run them."""
 
-import hashlib
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-@dataclass(frozen=True)
-class Component:
-    """A process or a method: where its code is, what it is called with, and a fingerprint of that code."""
-
-    target: str
-    options: dict[str, Any]
-    code: str
-    folder: str = ""  # where a user's own module is; empty for an installed one
-    live: bool = False  # it was passed as an object, which `code` identifies
-
-
-@dataclass(frozen=True)
-class Truth:
-    route: str  # given, exact, superpopulation, replicate or unknown
-    values: dict[str, float] = field(default_factory=dict)  # by target
-    mcse: dict[str, float] = field(default_factory=dict)
-    code: str = ""  # fingerprint of the code that worked it out
-
-    @classmethod
-    def known(cls, route: str, values: Mapping[str, float]) -> "Truth":
-        return cls(route, {name: float(value) for name, value in values.items()}, dict.fromkeys(values, 0.0))
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One row of a summary: a method in one scenario of a case, over all replicates."""
-
-    key: str
-    labels: dict[str, str]  # the scenario; `estimand` is the target
-    method: str
-    component: Component
-
-    @property
-    def identity(self) -> list[Any]:
-        return series_identity(self.labels, self.method, self.component)
-
-
-def series_identity(labels: Mapping[str, str], method: str, component: Component) -> list[Any]:
-    """All that tells it from the others of its case, but the state of its code. An object has only its name."""
-    return [*labels.values(), method, method if component.live else component.target, component.options]
+from simstudy.study.spec.domain import Domain, Domains
+from simstudy.study.spec.keys import RunKeys
+from simstudy.study.spec.parts import Component, Series, Truth
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +13,7 @@ class Case:
     """A process with one value of every setting."""
 
     key: str
-    domain: str
+    domain: Domain
     settings: dict[str, Any]
     process: Component
     engine: str  # fingerprint of the code that turns a process into rows
@@ -76,18 +30,23 @@ class Case:
         return [self.process, *{id(one.component): one.component for one in self.series}.values()]
 
     @property
+    def has_own_code(self) -> bool:
+        return bool(self.objects) or not all(part.built_in for part in self.components)
+
+    @property
     def estimands(self) -> list[str]:
         return list(dict.fromkeys(series.labels["estimand"] for series in self.series))
 
 
-@dataclass(frozen=True)
-class Study:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(RunKeys):
+    """The cases of one `run`, with the keys that hold for them all."""
+
     cases: tuple[Case, ...]
-    M: int
-    replicates: range  # the part of range(M) to compute now
-    n_jobs: int | None  # None for as many as the machine has room for
-    out: Path
-    target_mcse: float | None
-    timeout: float | None
-    command: str  # what ran it, for the record
+    domains: Domains  # all that its folder may hold
+    command: str = ""  # what ran it, for the record
     parcel: bytes | None = field(repr=False)  # the objects passed, by value; None if they cannot be sent to a worker
+
+    @property
+    def to_compute(self) -> range:
+        return self.replicates or range(self.M)

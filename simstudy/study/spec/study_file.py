@@ -7,7 +7,7 @@ import yaml
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.study.spec.conf import Config
+from simstudy.study.spec.tree import Config
 
 SECTIONS = ("process", "working", "method", "sweep", "parameters")
 
@@ -40,8 +40,9 @@ def read_study_file(path: Path) -> StudyFile:
     folder = path.resolve().parent
     if tree.get("inputs") is not None:
         tree["inputs"] = [str(folder / Path(name).expanduser()) for name in values.names(tree["inputs"])]
-    if isinstance(tree.get("scenarios"), str):
-        tree["scenarios"] = str(folder / tree["scenarios"])
+    for key in ("scenarios", "config_dir"):
+        if isinstance(tree.get(key), str):
+            tree[key] = str(folder / Path(tree[key]).expanduser())
     process = tree.pop("process") if "_target_" in tree.get("process", {}) else None
     methods, sweep = tree.pop("method", {}), tree.pop("sweep", {})
     if isinstance(tree.get("methods"), dict):  # so that the command line can choose among them by name

@@ -1,63 +1,81 @@
 """Applying keys to a config. Those with several values are crossed."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
-from simstudy.study.spec import conf
-from simstudy.study.spec.conf import Config
+from simstudy.base.keys import Key
 from simstudy.study.spec.design import Design
 from simstudy.study.spec.interpolation import resolved
+from simstudy.study.spec.tree import Config, merged
 
-NEVER_SWEPT = ("methods", "M", "n_jobs", "out", "target_mcse", "replicates", "timeout", "inputs")
-WITHOUT_DEFAULT = ("truth", "null_value")
-NOT_KEYS = ("domain", "streams")
+MISSING = "???"  # Hydra's mark for a value that the command must give
+NOT_IN_A_CONFIG = ("study", "config_dir", "parameters", "scenarios")  # keys that are applied before these
 
 
-def sweep(base: Config, keys: Config, design: Design) -> Iterator[Config]:
-    """Each config also has `given`: the keys that the user set."""
-    defaults = {key: value for key, value in values.flatten(resolved(base)).items() if key not in NOT_KEYS}
-    never_swept = {*NEVER_SWEPT, *WITHOUT_DEFAULT, *conf.about(base["domain"])["_lists_"]}
+class Point(NamedTuple):
+    """One value of every key that was given, by dotted name."""
+
+    referable: Config  # set before ${references} are resolved, so that those see them
+    literal: Config  # set afterwards, exactly as they were passed
+    unswept: Config  # likewise, with all their values
+    omitted: list[str]  # parameters that are left to the process's own defaults
+
+    def applied(self, base: Config) -> Config:
+        """Return the resolved config of this point."""
+        config = merged(base)
+        for key, value in self.referable.items():
+            _set(config, key, value)
+        for name in self.omitted:
+            config["process"].pop(name, None)
+        config = resolved(config)
+        for key, value in self.literal.items():
+            _set(config, key, value)
+        return config | self.unswept
+
+    def as_written(self) -> Config:
+        return self.referable | self.literal | {key: values.parse(value) for key, value in self.unswept.items()}
+
+
+def points(base: Config, keys: Config, design: Design, declared: Mapping[str, Key]) -> Iterator[Point]:
+    """Cross the design's rows with the values of every key that has several."""
+    unswept = {key: value for key, value in keys.items() if key in declared and not declared[key].sweeps}
+    defaults = values.flatten(resolved(base))
+    defaults.pop("streams", None)
     sections = {key.rpartition(".")[0] for key in defaults}
     for key in [*keys, *design.keys]:
-        if key not in defaults and key not in WITHOUT_DEFAULT and not (key in design.keys and key in sections):
-            raise _unknown(key, defaults, base["domain"])
-    fixed = {key: value for key, value in keys.items() if key in never_swept}
+        if key not in defaults and key not in unswept and not (key in design.keys and key in sections):
+            raise _unknown(key, defaults)
+    for key, default in defaults.items():
+        if isinstance(default, str) and default == MISSING and key not in keys and key not in design.keys:
+            raise InputError(f"{key} is {MISSING} in the config, so it needs a value. Add {key}=.")
     axes = {
         key: [_like(key, point, defaults[key]) for point in _points(key, value, defaults[key])]
         for key, value in keys.items()
-        if key not in never_swept
+        if key not in unswept
     }
     for row, point in itertools.product(design.points(), itertools.product(*axes.values())):
-        config = conf.merged(base)
-        for key, value in zip(axes, point, strict=True):
-            _set(config, key, value)
-        for key in design.keys:
-            if values.is_number(row.get(key)):  # other keys may refer to it
-                _set(
-                    config,
-                    key,
-                    _like(key, row[key], defaults[key]) if values.is_number(defaults.get(key)) else row[key],
-                )
-            elif key not in row and defaults.get(key) is None:  # left to the process's own default
-                config["process"].pop(key.removeprefix("process."), None)
-        config = resolved(config)
-        for key, value in row.items():
-            if not values.is_number(value):  # exactly as it was passed
-                _set(config, key, value)
-        yield config | fixed | {"given": [*keys, *design.keys]}
+        numbers = {
+            key: _like(key, value, defaults[key]) if values.is_number(defaults.get(key)) else value
+            for key, value in row.items()
+            if values.is_number(value)
+        }
+        yield Point(
+            referable=dict(zip(axes, point, strict=True)) | numbers,
+            literal={key: value for key, value in row.items() if key not in numbers},
+            unswept=unswept,
+            omitted=[k.removeprefix("process.") for k in design.keys if k not in row and defaults.get(k) is None],
+        )
 
 
-def _unknown(key: str, defaults: Config, domain: str) -> InputError:
+def _unknown(key: str, defaults: Config) -> InputError:
     section = key.partition(".")[0]
-    for other in conf.choices("domain"):
-        if section in conf.about(other).keys() - conf.defaults(domain).keys():
-            return InputError(f"{key} applies only to a study that has `{conf.about(other)['_needs_']}`. Leave it out.")
-    siblings = [name for name in defaults if name.startswith(f"{section}.")]
-    others = ("model", "study", "parameters", "scenarios", *WITHOUT_DEFAULT)
-    return unknown("key", key, siblings or dict.fromkeys([*(name.partition(".")[0] for name in defaults), *others]))
+    if not (siblings := [name for name in defaults if name.startswith(f"{section}.")]):
+        return unknown("key", key, dict.fromkeys([*(name.partition(".")[0] for name in defaults), *NOT_IN_A_CONFIG]))
+    advice = f" To add a key, write +{key}=." if section == "process" else ""
+    return InputError(f"{unknown('key', key, siblings)}{advice}")
 
 
 def _set(config: Config, key: str, value: Any) -> None:
@@ -85,9 +103,11 @@ def _points(key: str, value: Any, default: Any) -> list[Any]:
 
 def _like(key: str, value: Any, default: Any) -> Any:
     """`value` in the type of `default`, so that 2 and 2.0 are one setting."""
+    if isinstance(value, str) and "${" in value:  # a reference, whose value is not known yet
+        return value
     if isinstance(default, bool):
         return values.boolean(key, value)
-    if isinstance(default, str):
+    if isinstance(default, str) and default != MISSING:
         return str(value)
     if not values.is_number(default):
         return value

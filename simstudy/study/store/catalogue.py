@@ -9,8 +9,11 @@ from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case, Series, digest
+from simstudy.base.keys import Identity
+from simstudy.study.spec.domain import Domain, Domains
+from simstudy.study.spec.keys import CaseKeys
+from simstudy.study.spec.parts import Series, digest
+from simstudy.study.spec.plan import Case
 from simstudy.study.store.records import Request, read_requests
 
 NAMES = ("model", "effect")
@@ -49,14 +52,20 @@ class Entry:
 @functools.lru_cache(maxsize=4096)
 def case_settings(case: Case) -> dict[str, Any]:
     """With dotted keys, and the defaults of those that are stored only when they are set."""
-    about = conf.about(case.domain)
-    settings = {name: about[name] for name in about["_optional_"]} | values.flatten(case.settings)
+    settings = _optional(case.domain) | values.flatten(case.settings)
     return {name: value for name, value in settings.items() if name != "streams"}
 
 
-def stored_entries(out: Path) -> tuple[list[Entry], list[Entry]]:
+@functools.cache
+def _optional(domain: Domain) -> dict[str, Any]:
+    """Return the defaults of a domain's own keys that are stored only when they are set."""
+    own = {name: key for name, key in domain.keys.items() if name not in CaseKeys.declared()}
+    return {name: key.default for name, key in own.items() if key.identity is Identity.UNLESS_DEFAULT}
+
+
+def stored_entries(out: Path, domains: Domains) -> tuple[list[Entry], list[Entry]]:
     """The current series, and all. One is superseded once its case, or itself, has been run with other code."""
-    requests = [request for folder in sorted(out.glob("cases/*")) for request in read_requests(folder)]
+    requests = [request for folder in sorted(out.glob("cases/*")) for request in read_requests(folder, domains)]
     if not requests:
         raise InputError(f"No results are stored in {out}. Run a study first, or name its folder with out=.")
     requests.sort(key=lambda request: request.time)
@@ -105,7 +114,7 @@ def _text(value: Any) -> str:
 
 
 def _own_parameters(case: Case) -> list[str]:
-    return [f"process.{name}" for name in values.flatten(case.process.options)] if case.domain == "general" else []
+    return [f"process.{name}" for name in values.flatten(case.process.options)] if case.domain.section is None else []
 
 
 def varied_settings(cases: Iterable[Case]) -> list[str]:
@@ -115,7 +124,7 @@ def varied_settings(cases: Iterable[Case]) -> list[str]:
 
 def shown_settings(cases: list[Case]) -> list[str]:
     """Those that differ, the optional ones that are set, and the parameters of a general study."""
-    optional = (name for case in cases for name in conf.about(case.domain)["_optional_"] if name in case.settings)
+    optional = (name for case in cases for name in _optional(case.domain) if name in case.settings)
     parameters = (name for case in cases for name in _own_parameters(case))
     return list(dict.fromkeys([*parameters, *varied_settings(cases), *optional]))
 

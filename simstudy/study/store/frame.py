@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
 from simstudy.study.compute.protocol import NUMBER, TEXT, null_value
-from simstudy.study.spec import conf
 from simstudy.study.store import catalogue
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.shards import TIMEOUT
@@ -68,9 +67,7 @@ def rows_frame(
     columns |= later | {"truth_mcse": mcse}
     if any("null_value" in case.settings for case in cases):
         columns["null_value"] = of_series([_null_value(entry) for entry in chosen])
-    diagnostics = _named(
-        returned, {*rows, *columns, *ADDED, *conf.defaults(cases[0].domain), *conf.about(cases[0].domain)}
-    )
+    diagnostics = _named(returned, {*rows, *columns, *ADDED, *cases[0].domain.keys})
     rows = rows.assign(**columns, **diagnostics)
     rows.attrs["diagnostics"] = list(diagnostics)
     return rows, varied
@@ -113,7 +110,7 @@ def _latest_truths(entries: Sequence[Entry]) -> dict[tuple[str, str], tuple[floa
 
 def _null_value(entry: Entry) -> float:
     settings = entry.case.settings
-    logarithmic = conf.part(entry.case.domain, "sampler")().is_logarithmic(settings)
+    logarithmic = entry.case.domain.sampler.is_logarithmic(settings)
     return null_value(settings, entry.series.labels["estimand"], float(logarithmic))
 
 

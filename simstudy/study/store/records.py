@@ -13,8 +13,9 @@ from typing import Any, Literal, NamedTuple
 from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
 from simstudy.study.code import trust
-from simstudy.study.spec import conf
-from simstudy.study.spec.plan import Case, Component, Series, Study, Truth, digest
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.parts import Component, Series, Truth, digest
+from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store import format_1
 
 FORMAT = 2
@@ -53,7 +54,7 @@ def versions() -> dict[str, str]:
 def write_request(study: Study, case: Case, truth: Truth, sign: bool) -> None:
     written = {
         "key": case.key,
-        "domain": case.domain,
+        "domain": case.domain.name,
         "settings": case.settings,
         "objects": case.objects,
         "inputs": case.inputs,
@@ -85,11 +86,11 @@ def _component_record(part: Component) -> dict[str, Any]:
     return {"target": part.target, "options": part.options, "code": part.code, "folder": part.folder, "live": part.live}
 
 
-def read_requests(folder: Path) -> Iterator[Request]:
+def read_requests(folder: Path, domains: Domains) -> Iterator[Request]:
     for path in sorted(folder.glob("request-*.json")):
         try:
             record = read_record(path)
-            yield _request(folder, format_1.upgraded(record) if record["format"] == 1 else record)
+            yield _request(folder, format_1.upgraded(record) if record["format"] == 1 else record, domains)
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -98,16 +99,15 @@ def read_requests(folder: Path) -> Iterator[Request]:
             ) from error
 
 
-def _request(folder: Path, record: dict[str, Any]) -> Request:
+def _request(folder: Path, record: dict[str, Any], domains: Domains) -> Request:
     def component(written: dict[str, Any]) -> Component:
-        return Component(written["target"], written["options"], written["code"], written["folder"], written["live"])
+        target, built_in = written["target"], domains.built_in(written["target"])
+        return Component(target, written["options"], written["code"], written["folder"], written["live"], built_in)
 
     written, truth = record["case"], record["truth"]
-    if written["domain"] not in conf.choices("domain"):
-        raise LookupError(written["domain"])
     case = Case(
         key=written["key"],
-        domain=written["domain"],
+        domain=domains.named(written["domain"]),
         settings=written["settings"],
         process=component(written["process"]),
         engine=written["engine"],

@@ -14,8 +14,9 @@ import pyarrow as pa
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
-from simstudy.study.measures import summarize_rows
-from simstudy.study.spec import conf
+from simstudy.study.measures import build_summary
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.keys import RunKeys
 from simstudy.study.store import catalogue, staleness
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.frame import rows_frame
@@ -32,11 +33,13 @@ class Results:
     remarks: dict[str, list[str]] = field(default_factory=dict)  # by case key
 
     def summary(self, measures: Sequence[str] = ()) -> pd.DataFrame:
-        return summarize_rows(self.rows, measures)
+        """Summarise the rows of one study, which are all of one domain."""
+        layout = next(iter(self.entries.values())).case.domain.layout
+        return build_summary(self.rows, layout, measures).tidy
 
 
 def stored_folder(out: Any) -> Path:
-    return Path(conf.read("config")["out"] if out is None else out).expanduser()
+    return Path(RunKeys().out if out is None else out).expanduser()
 
 
 def read_requested(out: Path, requests: Sequence[Request], replicates: range) -> Results:
@@ -45,11 +48,11 @@ def read_requested(out: Path, requests: Sequence[Request], replicates: range) ->
     return _read(out, entries, entries, replicates)
 
 
-def read_folder(out: Path, filters: Mapping[str, Any], superseded: bool = False) -> Results:
+def read_folder(out: Path, filters: Mapping[str, Any], domains: Domains, superseded: bool = False) -> Results:
     """The rows in `out` whose settings match `filters`, where M keeps the first M replicates."""
     filters = dict(filters)
     replicates = range(values.whole_number("M", filters.pop("M"), least=1)) if "M" in filters else None
-    current, everything = catalogue.stored_entries(out)
+    current, everything = catalogue.stored_entries(out, domains)
     if superseded:
         return _read(out, catalogue.select(everything, filters), everything, replicates)
     current_keys, hidden = {entry.key for entry in current}, []

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simstudy.base.errors import InputError, listing
-from simstudy.study.code.components import code_now, engine_code, module_of
+from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.inputs import checksum
 from simstudy.study.code.sources import source_files
 from simstudy.study.store.catalogue import Entry
@@ -25,20 +25,18 @@ def outdated_note(entries: Sequence[Entry]) -> str | None:
 def _changes(entries: Sequence[Entry]) -> Iterator[str]:
     """Code and files that cannot be found do not count, since the folder may come from elsewhere."""
     parts = {
-        (part.target, part.folder, entry.case.domain, is_method, part.code)
+        (part.target, part.folder, part.code): (part, entry.case.domain)
         for entry in entries
-        for part, is_method in ((entry.case.process, False), (entry.series.component, True))
+        for part in (entry.case.process, entry.series.component)
         if not part.live
     }
-    for target, folder, domain, is_method, code in sorted(parts):
+    for part, domain in (parts[key] for key in sorted(parts)):
         try:
-            changed = (
-                bool(source_files(module_of(target), folder)) and code_now(target, folder, domain, is_method) != code
-            )
+            changed = bool(source_files(part.module, part.folder)) and code_now(part, domain) != part.code
         except InputError:  # it ran, and now it cannot be read
             changed = True
         if changed:
-            yield f"the code of {target}"
+            yield f"the code of {part.target}"
     for path, stored in {pair for entry in entries for pair in entry.case.inputs.items()}:
         with contextlib.suppress(InputError):
             if checksum(Path(path)) != stored:

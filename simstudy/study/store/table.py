@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from simstudy.study.compute.protocol import Answer
-from simstudy.study.spec.plan import Case, Series
+from simstudy.study.spec.parts import Series
+from simstudy.study.spec.plan import Case
 
 FIELD_TYPES = {
     **dict.fromkeys(("estimate", "se", "lower", "upper"), pa.float64()),

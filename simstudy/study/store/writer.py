@@ -4,7 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from simstudy.study.spec.plan import Case, Series, Study
+from simstudy.study.spec.parts import Series
+from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.shards import write_shard
 from simstudy.study.store.table import rows_table
 

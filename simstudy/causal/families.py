@@ -1,0 +1,53 @@
+"""The families of regression that a working model can belong to. Each is one record."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from simstudy.base.arrays import Array
+from simstudy.fitting.binary import Link
+from simstudy.fitting.design import Design
+from simstudy.fitting.logistic import expit, fit_logistic
+from simstudy.fitting.logistic_refit import refit_logistic
+from simstudy.fitting.poisson import fit_poisson, poisson_mean
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreFamily:
+    """A family of propensity models."""
+
+    link: Link | None  # None for the logit, whose fits and odds have compiled loops
+    statsmodels_link: str  # its class in statsmodels.genmod.families.links
+
+
+LOGIT = ScoreFamily(None, "Logit")
+
+
+@dataclass(frozen=True, eq=False)
+class Glm:
+    """A generalized linear model with its canonical link, whose variance function is the derivative of its mean."""
+
+    fit: Callable[[Design, Array, Array], Any]  # from y and B×n weights; it gives `coef`, `kept` and `converged`
+    mean: Callable[[Array], Array]  # of the linear predictor
+    variance: Callable[[Array], Array]  # of the mean
+    statsmodels_family: str  # its class in statsmodels.genmod.families
+    refit: Callable[[Any, Array], Any] | None = None  # a quicker fit of resamples, from the fit to the sample
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeFamily:
+    """A family of outcome models."""
+
+    glm: Glm | None  # None for least squares
+    lowest: float = -math.inf  # of the outcomes that it takes
+    is_binary: bool = False
+    is_count: bool = False  # so that any outcome above 0 is an event, and a mean is not a risk
+
+
+LINEAR = OutcomeFamily(None)
+LOGISTIC = OutcomeFamily(
+    Glm(fit_logistic, expit, lambda risk: risk * (1 - risk), "Binomial", refit_logistic), lowest=0, is_binary=True
+)
+POISSON = OutcomeFamily(Glm(fit_poisson, poisson_mean, lambda mean: mean, "Poisson"), lowest=0, is_count=True)
+OUTCOME_FAMILIES = {"linear": LINEAR, "poisson": POISSON}  # for outcome_model=; auto takes LOGISTIC for 0 and 1

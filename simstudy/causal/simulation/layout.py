@@ -1,0 +1,15 @@
+"""The columns that a causal study adds to its rows."""
+
+from simstudy.causal.tmle.method import TMLE
+from simstudy.study.spec.layout import Layout
+
+CAUSAL_LAYOUT = Layout(
+    name="causal",
+    marks=("correct", "effect"),
+    leading=("model", "effect", "correct", "estimand", "method"),
+    scenario=("correct",),
+    per_replicate=("n_treated", "ess"),
+    variant=("estimator",),
+    usual_variant="dr",
+    unnamed_variants=(TMLE.name,),
+)

@@ -1,0 +1,44 @@
+"""The key `working`: the formulas of the working models, each right and perhaps also wrong."""
+
+from typing import Any
+
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.study.spec.tree import Config
+
+IN_EACH_ARM = ("propensity", "outcome")  # the other working models are TMLE's
+
+
+def checked_working(_: str, working: Any) -> Config:
+    for name in IN_EACH_ARM:
+        if not (isinstance(working, dict) and isinstance(working.get(name), dict) and "right" in working[name]):
+            raise InputError(
+                f"The study has working models, but no {name} model. Under `working:`, add "
+                f"`{name}: {{right: X1 + X2, wrong: X1}}`; `wrong` is optional."
+            )
+    return dict(working)
+
+
+def own_working(keys: Config) -> Config:
+    """Build the section of a study with its own process. Its keys are taken out of `keys`, unless they sweep."""
+    given = {key: keys[key] for key in keys if key.startswith("working.")}
+    working: Config = {"propensity": {"right": "1"}} if keys.get("ps_column") is not None else {}
+    for key, formula in given.items():
+        _, name, *which = key.split(".", 2)
+        values.reject_other_keys([name], (*IN_EACH_ARM, "tmle", "tmle_published"))
+        values.reject_other_keys(which, ("right", "wrong"))
+        swept = isinstance(points := values.parse(formula), list) and bool(points)
+        working.setdefault(name, {})[which[0] if which else "right"] = str(points[0] if swept else formula)
+        del keys[key]
+        if swept:
+            keys[key if which else f"{key}.right"] = formula
+    checked_working("working", working)
+    pooled = {  # Z * (terms), written so that the terms may be just 1
+        which: "Z + (TERMS) + Z:(TERMS - 1)".replace("TERMS", f"${{working.outcome.{which}}}")
+        for which in working["outcome"]
+    }
+    working["tmle"] = pooled | working.get("tmle", {})
+    working["tmle_published"] = {which: f"${{working.tmle.{which}}}" for which in working["tmle"]} | working.get(
+        "tmle_published", {}
+    )
+    return working

@@ -1,0 +1,74 @@
+"""Hydra's flags and its `range()` on the command line."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from simstudy.base.errors import InputError
+
+SHOW_CONFIG = "--cfg"  # the key under which that flag reaches `run`
+SHORT_FLAGS = {"-c": "--cfg", "-cd": "--config-dir", "-m": "--multirun"}
+COMMANDS_BY_FLAG = {"--cfg": ("run",), "--config-dir": ("run", "truth"), "--multirun": ("run", "truth")}
+OTHER_FLAGS = (
+    *("--config-name", "-cn", "--config-path", "-cp", "--experimental-rerun", "--hydra-help", "--info", "-i"),
+    *("--package", "-p", "--resolve", "--run", "-r", "--shell-completion", "-sc", "--version"),
+)
+SUPPORTED = "simstudy takes --cfg job, --config-dir DIR, -m, +key=, ++key= and range()."
+MOST_POINTS = 100_000
+
+
+def take_flags(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Return the arguments that are not Hydra's flags, and the keys that the flags stand for."""
+    others, keys = list[str](), dict[str, str]()
+    words = iter(arguments)
+    for word in words:
+        written, equals, value = word.partition("=")
+        flag = SHORT_FLAGS.get(written, written)
+        if flag in OTHER_FLAGS or (word.startswith("~") and word[1:2].isalpha()):
+            raise InputError(f"Hydra's {written} is not supported. {SUPPORTED}")
+        if flag not in COMMANDS_BY_FLAG:
+            others.append(word)
+        elif command not in COMMANDS_BY_FLAG[flag]:
+            raise InputError(f"{written} applies only to {' and '.join(COMMANDS_BY_FLAG[flag])}. Leave it out.")
+        elif flag != "--multirun":  # commas sweep with or without it
+            key, value = _as_key(flag, value if equals else next(words, ""))
+            if keys.setdefault(key, value) != value:
+                raise InputError(f"{written} is given twice. Give it once.")
+    return others, keys
+
+
+def _as_key(flag: str, value: str) -> tuple[str, str]:
+    if flag == SHOW_CONFIG and value != "job":
+        raise InputError(f"Hydra's '--cfg {value}' is not supported. Write --cfg job, which shows the study's config.")
+    if not value:
+        raise InputError(f"{flag} needs a folder after it.")
+    return SHOW_CONFIG if flag == SHOW_CONFIG else "config_dir", value
+
+
+def expanded(key: str, text: str) -> str:
+    """Write Hydra's range(start, stop, step) as a list with commas. Any other text stays as it is."""
+    if not (text.startswith("range(") and text.endswith(")")):
+        return text
+    points = list(itertools.islice(_points(key, text), MOST_POINTS + 1))
+    if not 0 < len(points) <= MOST_POINTS:
+        count = f"over {MOST_POINTS:,}" if points else "no"
+        raise InputError(f"{key}={text} has {count} values. It runs from the first number to just before the second.")
+    return ",".join(map(str, points))
+
+
+def _points(key: str, text: str) -> Iterator[float]:
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.core.override_parser.types import RangeSweep
+    from hydra.errors import HydraException
+
+    try:
+        sweep = OverridesParser.create().parse_override(f"key={text}").value()
+        if not isinstance(sweep, RangeSweep):
+            raise ValueError(text)
+        for index, point in enumerate(sweep.range()):
+            # In decimals, because in binary 0.1 + 2 × 0.1 is not 0.3, and 3 × 0.3 is just under 0.9.
+            exact = Decimal(str(sweep.start)) + index * Decimal(str(sweep.step))
+            if float(exact) != sweep.stop:
+                yield type(point)(exact)
+    except (HydraException, ValueError) as error:
+        raise InputError(f"Cannot read {key}={text}. Write range(START,STOP) or range(START,STOP,STEP).") from error

@@ -1,0 +1,106 @@
+"""Binary regression with any link, for a batch of resamples. The logit has faster code of its own.
+
+With P(y = 1) = F(η) and density f, a row's score is r·x and its observed information c·x·x′, where
+
+    r = y·f/F − (1 − y)·f/(1 − F)   and   c = −∂r/∂η = r·(r − f′/f).
+
+The observed information, not the expected one, is the derivative of the score, and so the bread of a sandwich.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simstudy.base.arrays import Array
+from simstudy.fitting.design import Design
+from simstudy.fitting.linear import NEWTON_STEP, NormalEquations
+from simstudy.fitting.newton import maximize_likelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The distribution function F of a binary model, in logarithms, which keep their digits in the tails.
+
+    Its density must be log-concave, so that the likelihood has one maximum.
+    """
+
+    log_cdf: Callable[[Array], Array]  # log F
+    log_survival: Callable[[Array], Array]  # log(1 − F)
+    log_density: Callable[[Array], Array]  # log f
+    log_density_slope: Callable[[Array], Array]  # f′/f
+
+    def log_likelihood(self, y: Array, linear: Array) -> Array:
+        found = np.empty(linear.shape)
+        found[:, y == 1] = self.log_cdf(linear[:, y == 1])
+        found[:, y == 0] = self.log_survival(linear[:, y == 0])
+        return found
+
+    def derivatives(self, y: Array, linear: Array) -> tuple[Array, Array]:
+        """Return r and c for each row."""
+        residual = (2 * y - 1) * np.exp(self.log_density(linear) - self.log_likelihood(y, linear))
+        return residual, np.maximum(residual * (residual - self.log_density_slope(linear)), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryFit:
+    """Read like a `LogisticFit`. Its arrays are B×n unless they say otherwise."""
+
+    link: Link
+    design: Design
+    y: Array  # n, zeros and ones
+    counts: Array
+    coef: Array  # B×p
+    kept: Array  # B×p; False for aliased columns, whose coefficient is zero
+    converged: Array  # B; False under separation
+
+    @cached_property
+    def _linear(self) -> Array:
+        return self.coef @ self.design.matrix.T
+
+    @cached_property
+    def _log_chances(self) -> tuple[Array, Array]:
+        return self.link.log_cdf(self._linear), self.link.log_survival(self._linear)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        return self.link.derivatives(self.y, self._linear)
+
+    @cached_property
+    def logit(self) -> Array:
+        return np.subtract(*self._log_chances)
+
+    @cached_property
+    def logit_slope(self) -> Array:
+        """The derivative of the log odds in η, which is f/(F·(1 − F))."""
+        return np.exp(self.link.log_density(self._linear) - np.add(*self._log_chances))
+
+    @property
+    def residual(self) -> Array:
+        return self._derivatives[0]
+
+    @property
+    def curvature(self) -> Array:
+        return self._derivatives[1]
+
+    @cached_property
+    def information(self) -> NormalEquations:
+        return NormalEquations(self.design, self.counts * self.curvature, NEWTON_STEP, self.kept)
+
+
+def fit_binary(link: Link, design: Design, y: Array, counts: Array, start: BinaryFit | None = None) -> BinaryFit:
+    """Fit the model to each row of `counts`. `start` is its fit to the sample, if these are resamples."""
+    counts = counts.astype(float, copy=False)
+    kept = NormalEquations(design, counts).kept
+    coef = start.coef * kept if start is not None and start.converged[0] else np.zeros(kept.shape)
+    converged = maximize_likelihood(
+        design,
+        counts,
+        coef,
+        kept,
+        np.arange(len(counts)),
+        lambda linear: -link.log_likelihood(y, linear),
+        lambda linear: link.derivatives(y, linear),
+    )
+    return BinaryFit(link, design, y, counts, coef, kept, converged)

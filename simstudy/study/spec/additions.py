@@ -1,0 +1,76 @@
+"""Keys that the config did not have: those added with + or ++, as in Hydra, and those in a user's own files."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from simstudy.base import messages
+from simstudy.base.errors import InputError, unknown
+from simstudy.study.spec.tree import Config, merged, paths
+
+
+def without_marks(keys: Mapping[str, Any]) -> tuple[Config, dict[str, str]]:
+    """Return the keys under their plain names, and the + or ++ of each that had one."""
+    plain, marks = {}, {}
+    for written, value in keys.items():
+        key = written.removeprefix("+").removeprefix("+")
+        if key.startswith("~") or re.match(r"hydra\b", key):
+            raise InputError(f"Hydra's {written} is not supported. docs/hydra.md lists what is.")
+        if key in plain:
+            raise InputError(f"{key} is given twice. Give it once, with commas between its values.")
+        plain[key] = value
+        if key != written:
+            marks[key] = written.removesuffix(key)
+    return plain, marks
+
+
+def refuse_present(marks: Mapping[str, str], config: Mapping[str, Any]) -> None:
+    """Refuse +key where the config has that key, as Hydra does."""
+    present = paths(config) if marks else {}
+    for key, mark in marks.items():
+        if mark == "+" and present.get(key) is not None:
+            raise InputError(f"+{key} adds a key, but the config has {key} already. Write {key}= or ++{key}=.")
+
+
+def with_added(base: Config, added: Collection[str]) -> Config:
+    """Make room in a config for the added keys."""
+    config = merged(base)
+    for key in added:
+        *path, last = key.split(".")
+        section = config
+        for name in path:
+            inner = section.setdefault(name, {})
+            if isinstance(inner, str) and section is config["method"]:  # the short form, name: file.function
+                inner = section[name] = {"_target_": inner}
+            if not isinstance(inner, dict):
+                raise InputError(f"{key} cannot be added, because {name} is not a section of keys.")
+            section = inner
+        section.setdefault(last, None)
+    return config
+
+
+def check_used(new: Collection[str], config: Config, known: Collection[str], texts: str, strict: bool) -> None:
+    """Stop a misspelt key from passing unnoticed.
+
+    Args:
+        new: Dotted keys that were added, or that a user's file set.
+        config: The config that has them.
+        known: The dotted keys and the sections that simstudy reads.
+        texts: All the values of the study, in which a ${reference} may use a key.
+        strict: Whether to refuse a key that belongs to no section. If not, it gets a note, as Hydra accepts it.
+    """
+    for key in new:
+        section, _, rest = key.partition(".")
+        if key in known or (rest and section in ("process", "truth", "null_value")):  # what reads these checks them
+            continue
+        if section == "method" and rest:
+            entry = config["method"][rest.partition(".")[0]]
+            if not isinstance(entry, dict) or "_target_" in entry:
+                continue
+        if section in known:
+            raise unknown("key", key, [name for name in known if name.startswith(f"{section}.")] or [section])
+        if not re.search(rf"\$\{{{re.escape(section)}\b", texts):
+            refusal = unknown("key", section, [name for name in known if "." not in name])
+            if strict:
+                raise InputError(f"A config file sets {key}, which nothing uses. {refusal}")
+            messages.note(f"+{key} has no effect, since nothing uses it. {refusal}")

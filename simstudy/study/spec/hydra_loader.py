@@ -1,0 +1,101 @@
+"""Composing conf/ with Hydra, as a guest in a program that may be a Hydra application itself.
+
+`hydra.compose` needs GlobalHydra, which is the caller's, and it merges the caller's ConfigStore into any file of the
+same name. So this makes a loader of its own. Only this file uses Hydra's internals, and a test holds its result to
+that of `hydra.compose`. Hydra is imported late, because that takes a sixth of a second.
+"""
+
+import contextlib
+import copy
+import functools
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from simstudy.base.errors import InputError
+from simstudy.study.spec.conf import CONF
+from simstudy.study.spec.tree import Config
+
+PRIMARY = "simstudy"
+_COMPOSING = threading.Lock()
+
+
+class Composed(NamedTuple):
+    config: Config  # unresolved; it may be shared, so do not change it
+    choices: dict[str, str]  # the file that each group contributed
+
+
+def compose(overrides: tuple[str, ...], folder: Path | None) -> Composed:
+    """Compose the primary config. `overrides` choose among the groups' files, in Hydra's grammar."""
+    # A user's files may be edited between two calls.
+    return _packaged(overrides) if folder is None else _compose(overrides, [CONF, folder])
+
+
+@functools.cache
+def _packaged(overrides: tuple[str, ...]) -> Composed:
+    return _compose(overrides, [CONF])
+
+
+def _compose(overrides: tuple[str, ...], folders: list[Path]) -> Composed:
+    from hydra.errors import HydraException
+    from hydra.types import RunMode
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    try:
+        with _COMPOSING, _version_base_kept():
+            composed = _loader(folders).load_configuration(PRIMARY, list(overrides), RunMode.RUN)
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
+        cause = " ".join(str(error.__cause__ or error).partition("Config search path")[0].split())
+        raise InputError(f"Hydra cannot compose {' '.join(overrides)}: {cause}") from error
+    config: Any = OmegaConf.to_container(composed)
+    choices = config.pop("hydra")["runtime"]["choices"]
+    return Composed(config, choices)
+
+
+def _loader(folders: list[Path]) -> Any:
+    from hydra._internal.config_loader_impl import ConfigLoaderImpl
+    from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+    from hydra._internal.core_plugins.file_config_source import FileConfigSource
+    from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
+    from hydra._internal.sources_registry import SourcesRegistry
+
+    for source in (FileConfigSource, StructuredConfigSource):  # as Hydra does, but without importing every plug-in
+        SourcesRegistry.instance().register(source)
+    search_path = ConfigSearchPathImpl()
+    for folder in folders:
+        search_path.append(PRIMARY, f"file://{folder}")
+    search_path.append("schema", "structured://")
+    loader: Any = ConfigLoaderImpl(search_path)
+    loader.repository.get_schema_source().store = _private_store()
+    return loader
+
+
+@functools.cache
+def _private_store() -> Any:
+    """Make a ConfigStore with Hydra's own node alone, without the launcher and the logging that are not used."""
+    from hydra.conf import HydraConf
+    from hydra.core.config_store import ConfigStore
+
+    node = HydraConf(defaults=[])
+    node.job.name = PRIMARY
+    store = copy.copy(ConfigStore.instance())
+    store.repo = {}
+    store.store(group="hydra", name="config", node=node, provider="hydra")
+    return store
+
+
+@contextlib.contextmanager
+def _version_base_kept() -> Iterator[None]:
+    """Undo the loader's setting of a version base that the caller has not set yet."""
+    from hydra import version
+
+    holder = version.VersionBase.instance()
+    before = holder.version_base
+    try:
+        yield
+    finally:
+        holder.version_base = before

@@ -1,0 +1,69 @@
+"""The keys that every study has. A domain adds its own, and `simstudy.run` documents them all."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simstudy.base import values
+from simstudy.base.errors import InputError
+from simstudy.base.keys import Identity, Keys, as_given, key, or_null, proportion, whole_number
+from simstudy.study.code.inputs import input_paths
+from simstudy.study.spec.truth import checked_truth
+
+MAX_REPLICATES = 10**6
+
+
+def _replicates(name: str, text: Any) -> range:
+    first, _, last = str(text).partition("-")
+    if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last)):
+        raise InputError(f"{name} must be FIRST-LAST, counted from 0, not '{text}'.")
+    return range(int(first), int(last) + 1)
+
+
+def _worker_count(name: str, value: Any) -> int | None:
+    if values.parse(value) == -1:
+        return None
+    try:
+        return values.whole_number(name, value, least=1)
+    except InputError as error:
+        raise InputError(f"{error} {name}=-1 uses every core.") from None
+
+
+def _folder(name: str, value: Any) -> Path:
+    if not str(value or ""):
+        raise InputError(f"{name} must name a folder, such as {name}=results/mine.")
+    return Path(str(value)).expanduser()
+
+
+def _seconds(name: str, value: Any) -> float:
+    return values.positive(name, value, example=60)
+
+
+@dataclass(frozen=True, eq=False)
+class RunKeys(Keys):
+    """The keys that have one value for the whole study."""
+
+    M: int = key(2000, whole_number(1, MAX_REPLICATES), sweeps=False)
+    replicates: range | None = key(None, _replicates, sweeps=False)  # the part of range(M) to compute now
+    target_mcse: float | None = key(None, or_null(proportion(0.005)), sweeps=False)
+    n_jobs: int | None = key(None, _worker_count, sweeps=False)  # None for as many as there is room for
+    timeout: float | None = key(None, or_null(_seconds), sweeps=False)
+    out: Path = key(Path("results/runs"), _folder, sweeps=False)
+    inputs: tuple[Path, ...] | None = key(None, input_paths, sweeps=False)  # their content is part of every case
+
+
+@dataclass(frozen=True, eq=False)
+class CaseKeys(Keys):
+    """The keys of one case, beside its process."""
+
+    N: int = key(1000, whole_number(least=2), identity=Identity.ALWAYS)
+    R: int = key(1000, whole_number(least=2), identity=Identity.IF_GIVEN)
+    seed: int = key(1, whole_number(0, 2**63 - 1), identity=Identity.ALWAYS)
+    level: float = key(0.95, proportion(0.95), identity=Identity.ALWAYS)
+    null_value: float | dict[str, float] | None = key(
+        None, checked_truth, sweeps=False, identity=Identity.UNLESS_DEFAULT
+    )
+    truth: Any = key(None, as_given, sweeps=False)
+    estimand: Any = key(None, as_given, sweeps=False)
+    methods: Any = key(None, as_given, sweeps=False)
+    exclude_failed: Any = key(None, as_given)

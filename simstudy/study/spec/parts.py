@@ -1,0 +1,58 @@
+"""The parts of a case. A result's key covers all that could change it, so unlike results never mix."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Component:
+    """A process or a method: where its code is, what it is called with, and a fingerprint of that code."""
+
+    target: str
+    options: dict[str, Any]
+    code: str
+    folder: str = ""  # where a user's own module is; empty for an installed one
+    live: bool = False  # it was passed as an object, which `code` identifies
+    built_in: Callable[..., Any] | None = None  # simstudy's own function or class, whose permanent id is `target`
+
+    @property
+    def module(self) -> str:
+        return self.built_in.__module__ if self.built_in else self.target.rpartition(".")[0]
+
+
+@dataclass(frozen=True)
+class Truth:
+    route: str  # given, exact, superpopulation, replicate or unknown
+    values: dict[str, float] = field(default_factory=dict)  # by target
+    mcse: dict[str, float] = field(default_factory=dict)
+    code: str = ""  # fingerprint of the code that worked it out
+
+    @classmethod
+    def known(cls, route: str, values: Mapping[str, float]) -> "Truth":
+        return cls(route, {name: float(value) for name, value in values.items()}, dict.fromkeys(values, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One row of a summary: a method in one scenario of a case, over all replicates."""
+
+    key: str
+    labels: dict[str, str]  # the scenario; `estimand` is the target
+    method: str
+    component: Component
+
+    @property
+    def identity(self) -> list[Any]:
+        return series_identity(self.labels, self.method, self.component)
+
+
+def series_identity(labels: Mapping[str, str], method: str, component: Component) -> list[Any]:
+    """All that tells it from the others of its case, but the state of its code. An object has only its name."""
+    return [*labels.values(), method, method if component.live else component.target, component.options]

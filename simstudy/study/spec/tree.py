@@ -1,0 +1,41 @@
+"""A config as nested dicts."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+Config = dict[str, Any]
+
+
+def merged(*layers: Mapping[str, Any]) -> Config:
+    """Later layers win, key by key at every depth."""
+    tree: Config = {}
+    for layer in layers:
+        for key, value in layer.items():
+            if isinstance(value, Mapping):
+                tree[key] = merged(tree[key] if isinstance(tree.get(key), Mapping) else {}, value)
+            else:
+                tree[key] = copy.copy(value) if isinstance(value, list) else value
+    return tree
+
+
+def nested(flat: Mapping[str, Any]) -> Config:
+    """Turn dotted keys into sections."""
+    tree: Config = {}
+    for key, value in flat.items():
+        *path, last = key.split(".")
+        section = tree
+        for name in path:
+            section = section.setdefault(name, {})
+        section[last] = value
+    return tree
+
+
+def paths(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """List every section and every value by its dotted key."""
+    found = {}
+    for key, value in tree.items():
+        found[f"{prefix}{key}"] = value
+        if isinstance(value, Mapping):
+            found |= paths(value, f"{prefix}{key}.")
+    return found
