@@ -19,8 +19,6 @@ if workflow.is_main_process:
 else:
     plan = Plan.read()
 
-LOGGED = " > {log:q} 2>&1 || (tail -n 20 {log:q} >&2; exit 1)"
-
 
 onstart:
     plan.write(pickle.dumps(study))
@@ -48,7 +46,7 @@ rule pilot:
         mem_mb=lambda wildcards, attempt: needs.pilot_mb(plan, attempt),
         runtime=lambda wildcards, attempt: needs.grown(needs.PILOT_MINUTES, attempt),
     shell:
-        "{plan.command} pilot {wildcards.group}" + LOGGED
+        "{plan.command:q} {log:q} pilot {wildcards.group}"
 
 
 rule simulate:
@@ -63,7 +61,7 @@ rule simulate:
         mem_mb=lambda wildcards, input, threads, attempt: needs.shard_mb(plan, input[0], threads, attempt),
         runtime=lambda wildcards, input, attempt: needs.shard_minutes(plan, input[0], attempt),
     shell:
-        "{plan.command} simulate {wildcards.group} {wildcards.first} {wildcards.last} {threads}" + LOGGED
+        "{plan.command:q} {log:q} simulate {wildcards.group} {wildcards.first} {wildcards.last} {threads}"
 
 
 rule write_report:
@@ -80,4 +78,4 @@ rule write_report:
     params:
         digest=plan.report_digest,
     shell:
-        "{plan.command} report" + LOGGED
+        "{plan.command:q} {log:q} report"

@@ -65,7 +65,7 @@ def test_the_lowest_pins_are_the_lower_bounds():
 
 def test_all_that_the_scripts_install_is_pinned():
     pinned = pins("constraints.txt")
-    for name, specifier in requirements("learners", "cluster", "benchmark", "docs", "test", "dev").items():
+    for name, specifier in requirements("learners", "dask", "cluster", "benchmark", "docs", "test", "dev").items():
         assert pinned[name] in specifier, name
 
 

@@ -5,7 +5,6 @@ import json
 import os
 import pickle
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -78,10 +77,10 @@ def written_plan(monkeypatch, **config):
 
 def job(*arguments, **variables):
     """Its exit code, what it printed, and the peak memory of all its processes."""
-    words = [*shlex.split(Plan.read().command), *map(str, arguments)]
+    words = [*Plan.read().command, "job.log", *map(str, arguments)]
     peak = 0
-    with Path("job.log").open("w") as log:
-        process = psutil.Popen(words, stdout=log, stderr=log, env=os.environ | variables)
+    with Path("shown.txt").open("w") as shown:
+        process = psutil.Popen(words, stdout=shown, stderr=shown, env=os.environ | variables)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
@@ -132,6 +131,17 @@ def test_a_general_study_equals_run_and_its_report_follows_the_keys():
     assert jobs_run(*config, "reference=mean", "measures=[mse,power]", "truth={centre: 7}") == ["write_report"]
     assert "Gain%" in Path("cluster/report/report.html").read_text()
     assert set(stored_rows("cluster")["truth"]) == {7}
+
+
+@pytest.mark.slow
+def test_a_model_of_ones_own_runs():
+    Path("my conf/model").mkdir(parents=True)
+    Path("my conf/model/6.yaml").write_text('# @package _global_\nmodel: "6"\nprocess:\n  treatment: {Intercept: -1.5}')
+    config = "config_dir=my conf", "model=6", "methods=sandwich", "n_replicates=3", "seed=range(1,3)", "out=cluster"
+    assert jobs_run(*config) == ["pilot", "simulate", "write_report"]
+    simstudy.run(config_dir="my conf", model=6, methods="sandwich", M=3, seed=[1, 2], out="local")
+    assert_same_rows(stored_rows("cluster"), stored_rows("local"))
+    assert "Model 6" in Path("cluster/report/report.html").read_text()
 
 
 @pytest.mark.slow
@@ -202,7 +212,7 @@ def test_a_job_refuses_what_changed_while_it_waited(name, monkeypatch):
     Path("mine", name).write_text(Path("mine", name).read_text().replace("1", "2"))
     status, log, _ = job("simulate", *plan.groups, 0, 1, 1)
     assert status != 0
-    assert "has changed since Snakemake began" in log
+    assert "has changed since Snakemake began" in log == Path("shown.txt").read_text()
     assert not Path("results").exists()
 
 

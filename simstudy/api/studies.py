@@ -45,6 +45,7 @@ def run(
     config_dir: File | None = None,
     model: int | str | Sequence[int | str] | None = None,
     n_jobs: int | None = None,
+    executor: Any = None,
     out: File | None = None,
     target_mcse: float | None = None,
     replicates: str | None = None,
@@ -98,7 +99,10 @@ def run(
         config_dir: A folder that Hydra searches after conf/, with models of your own such as model/6.yaml.
         model: One of the paper's (1, 2, 3, 4, "5a" or "5b"), or one in `config_dir`. Default 2. With an own process
             it is the study's name. Either way it seeds the streams.
-        n_jobs: Worker processes. Default -1: as many as the cores and the memory allow.
+        n_jobs: Worker processes. Default -1: as many as the cores and the memory allow. With `executor`, the
+            number of tasks under way at once.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` that runs the tasks, in place of joblib. The
+            rows are stored from here, and the executor is left open.
         out: The folder of stored replicates. Default results/runs.
         target_mcse: Stop before `M` once every coverage has at most this Monte Carlo SE.
         replicates: "FIRST-LAST", counted from 0, to compute a part of `M`.

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import simstudy
-from tests.support import SMALL, as_arguments, assert_same_rows, stored_rows
+from tests.support import SMALL, as_arguments, assert_same_rows, stored_rows, wait_until
 
 KEYS = SMALL | {"methods": "sandwich,bootstrap,gate.wait", "correct": "both", "M": 100}
 # A method that holds its process after 30 calls while the file `closed` exists, so no test races the run.
@@ -58,10 +58,7 @@ def start(**keys):
 
 
 def wait_for_shards(count):
-    deadline = time.monotonic() + 120
-    while len(list(Path("o").rglob("0*.json"))) < count:
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+    wait_until(lambda: len(list(Path("o").rglob("0*.json"))) >= count)
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])

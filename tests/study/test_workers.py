@@ -14,7 +14,7 @@ import pytest
 import simstudy
 from simstudy import InputError
 from simstudy.inference import sandwich
-from simstudy.study.execute import machine, pool
+from simstudy.study.execute import machine, worker_process
 from tests.support import SMALL, assert_same_rows, command, stored_rows
 
 pytestmark = pytest.mark.slow
@@ -122,7 +122,7 @@ def test_a_fault_of_the_machine_stops_the_run_keeps_finished_work_and_is_retried
 
 def test_a_worker_killed_for_lack_of_memory_is_not_the_methods_fault(monkeypatch):
     kills = iter(range(100))
-    monkeypatch.setattr(pool, "memory_kills", lambda: next(kills))
+    monkeypatch.setattr(worker_process, "memory_kills", lambda: next(kills))
     with pytest.raises(InputError, match="killed for lack of memory"):
         run({"m": sometimes(FAULTS["SIGKILL"])})
 

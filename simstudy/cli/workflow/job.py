@@ -1,4 +1,4 @@
-"""One job of the Snakefile: `pilot GROUP`, `simulate GROUP FIRST LAST THREADS` or `report`.
+"""One job of the Snakefile: its log, then `pilot GROUP`, `simulate GROUP FIRST LAST THREADS` or `report`.
 
 It gets the study as it was planned. Configuring it again would repeat a truth function's work, for every case.
 """
@@ -8,9 +8,11 @@ import json
 import os
 import pickle
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.base.files import writable_folder, write_atomically
 from simstudy.cli.workflow.pilot import measure
@@ -21,13 +23,21 @@ from simstudy.study.code.inputs import checksum
 from simstudy.study.execute.runner import run_study
 from simstudy.study.spec.plan import Study
 
+LINES_SHOWN = 20  # of a failed job's log
 
-def main(rule: str, *arguments: str) -> None:
+
+def main(log: str, rule: str, *arguments: str) -> None:
     jobs: dict[str, Callable[..., None]] = {"pilot": pilot, "simulate": simulate, "report": report}
-    try:
-        jobs[rule](Plan.read(), *arguments)
-    except InputError as error:
-        sys.exit(f"simstudy: {error}")
+    with os.fdopen(os.dup(2), "w") as snakemakes_stderr, Path(log).open("wb") as file:
+        for stream in (1, 2):  # not by the shell, whose syntax for it differs between systems
+            os.dup2(file.fileno(), stream)
+        try:
+            jobs[rule](Plan.read(), *arguments)
+        except Exception as error:
+            sys.stdout.flush()
+            messages.note(f"simstudy: {error}" if isinstance(error, InputError) else traceback.format_exc())
+            snakemakes_stderr.writelines(Path(log).read_text(errors="replace").splitlines(True)[-LINES_SHOWN:])
+            sys.exit(1)
 
 
 def pilot(plan: Plan, group: str) -> None:

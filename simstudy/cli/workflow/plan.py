@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,9 +41,9 @@ class Plan:
         os.environ[VARIABLE] = str(path)
 
     @property
-    def command(self) -> str:
+    def command(self) -> list[str]:
         """Snakemake prefers a simstudy that is beside the Snakefile to the installed one, so the jobs must too."""
-        return shlex.join([sys.executable, "-c", START, str(Path(__file__).parents[3])])
+        return [sys.executable, "-c", START, str(Path(__file__).parents[3])]
 
     @property
     def pilot(self) -> str:

@@ -79,6 +79,9 @@ class Survey:
         self.modules: dict[str, ModuleType] = {}  # the user's, in which something is defined
         self.whole_modules: dict[str, ModuleType] = {}  # the user's, which are themselves captured or imported
         self.named_globals: list[tuple[FunctionType, dict[str, Any]]] = []  # those named only in formulas
+        self.libraries: dict[str, str] = {}  # the version of each that it uses
+        self.unloaded_modules: dict[str, str] = {}  # the user's, which it will import from their files
+        self.environment: dict[str, str] = {}  # the variables that it may read
         self.obstacle: str | None = None
         self.reads_anything = self.has_generator = False
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
@@ -89,11 +92,17 @@ class Survey:
         self._visit(subject, "it")
         self._visit_named_globals()
         if self._reads_environment:
-            self._add(sorted((name, os.environ[name]) for name in self._texts.intersection(os.environ)))
+            self.environment = {name: os.environ[name] for name in self._texts.intersection(os.environ)}
+            self._add(sorted(self.environment.items()))
         self.code = self._hash.hexdigest()[:16]
 
     def _add(self, *words: object) -> None:
         self._hash.update(ascii(words).encode())
+
+    def _version(self, module: str) -> str:
+        if (found := version(module)) not in ("", "absent"):
+            self.libraries[module.partition(".")[0]] = found
+        return found
 
     def _is_library(self, module: str | None) -> bool:
         if not (library := is_library(module, self._own_packages)) and module in sys.modules:
@@ -174,7 +183,7 @@ class Survey:
     def _visit_module(self, module: ModuleType) -> None:
         self._add("module", module.__name__)
         if self._is_library(module.__name__):
-            self._add(version(module.__name__))
+            self._add(self._version(module.__name__))
         else:
             self.whole_modules[module.__name__] = module
             self._visit_namespace("content", content(module))
@@ -182,7 +191,7 @@ class Survey:
     def _visit_class(self, cls: type) -> None:
         self._add("class", cls.__qualname__)
         if self._is_library(cls.__module__) and _is_importable(cls):
-            self._add(cls.__module__, version(cls.__module__))
+            self._add(cls.__module__, self._version(cls.__module__))
         else:
             self._visit_all("bases", (type(cls), *cls.__bases__), cls.__name__)
             self._visit_namespace("members", content(cls))
@@ -199,7 +208,7 @@ class Survey:
         # A wrapper bears the name of what it wraps, so its globals tell whose code it is.
         of_library = self._is_library(function.__globals__.get("__name__", "__main__"))
         if self._is_library(function.__module__) and of_library and _is_importable(function):
-            self._add("function", function.__module__, function.__qualname__, version(function.__module__))
+            self._add("function", function.__module__, function.__qualname__, self._version(function.__module__))
             return
         code = function.__code__
         self._add(function.__name__)
@@ -227,11 +236,12 @@ class Survey:
         if module in sys.modules and not self._is_library(module):
             self._visit(sys.modules[module], module)
         elif module not in sys.modules and sources.is_editable(module):
-            self._add("file", sources.fingerprint(module))
+            self.unloaded_modules[module] = sources.fingerprint(module)
+            self._add("file", self.unloaded_modules[module])
             for loaded in sorted(sources.editable_files(module, "").keys() & sys.modules.keys()):
                 self._visit(sys.modules[loaded], loaded)
         elif "." not in module:
-            self._add(version(module))
+            self._add(self._version(module))
 
     def _visit_named_globals(self) -> None:
         for function in self._functions:  # which grows as they are visited

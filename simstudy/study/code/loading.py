@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import importlib
 import importlib.util
 import inspect
@@ -12,6 +13,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import psutil
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError
@@ -26,6 +29,8 @@ from simstudy.study.spec.plan import Case
 
 # Held by a thread that changes what all threads share: sys.modules, sys.path, the global generators, warnings.
 CALLER_STATE = threading.RLock()
+GROWTH_WORTH_COLLECTING = 50e6  # bytes
+_bytes_in_use = float("inf")  # the least since garbage was last collected
 
 Files = frozenset[tuple[str, str, str]]  # of each: the module, its folder and its fingerprint
 
@@ -104,11 +109,22 @@ def load(part: Component) -> Callable[..., Any]:
 
 def set_up(case: Case) -> Setup:
     """Call it inside `own_code`."""
+    _free_earlier_processes()
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
     process = _built(load(case.process), parameters, case)
     own_process = case.process.built_in is None
     return Setup(settings, process, case.domain.sampler, case.targets, own_process)
+
+
+def _free_earlier_processes() -> None:
+    """Collect garbage once the memory has grown. Python goes by the count of objects, and misses a few huge ones."""
+    global _bytes_in_use
+    now = psutil.Process().memory_info().rss
+    if now > _bytes_in_use + GROWTH_WORTH_COLLECTING:
+        gc.collect()
+        _bytes_in_use = psutil.Process().memory_info().rss
+    _bytes_in_use = min(_bytes_in_use, now)
 
 
 def _built(loaded: Callable[..., Any], parameters: dict[str, Any], case: Case) -> Process:

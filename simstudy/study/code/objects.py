@@ -46,7 +46,7 @@ class Collection:
     def __init__(self) -> None:
         self.codes: dict[int, str] = {}
         self._objects: list[Any] = []  # kept, so that their ids are not reused
-        self._surveys: list[Survey] = []
+        self.surveys: list[Survey] = []
         self._labels: dict[tuple[str, str], str] = {}
 
     def code(self, value: Any, what: str) -> str:
@@ -62,7 +62,7 @@ class Collection:
             code = self.codes[id(value)] = uuid.uuid4().hex[:16] if survey.obstacle else survey.code
             passed[code] = value
             self._objects.append(value)
-            self._surveys.append(survey)
+            self.surveys.append(survey)
         return self.codes[id(value)]
 
     def labelled(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -84,7 +84,7 @@ class Collection:
     def packed(self) -> bytes:
         if not self._objects:
             return b""
-        return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveys)
+        return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self.surveys)
 
 
 def is_plain(value: Any) -> bool:

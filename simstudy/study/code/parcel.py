@@ -12,6 +12,8 @@ import cloudpickle
 
 from simstudy.study.code.identity import GLOBAL_GENERATORS, Survey, content
 
+RUNS_UNGUARDED = "This study runs in this process alone, unguarded against crashes, because {}."
+
 
 class Unsendable(Exception):
     """The message says why."""

@@ -26,13 +26,13 @@ class Finished(NamedTuple):
 
 
 class Computer:
-    """It builds each case's process once."""
+    """It keeps only the processes of the cases in hand, since each may hold a large table."""
 
     def __init__(self, cases: Sequence[Case], watch: Callable[[int, int], None] = lambda *_: None) -> None:
         self._cases, self._watch = cases, watch
         self._parts = list({(part.target, part.code): part for case in cases for part in case.components}.values())
         self._setups: dict[int, Setup] = {}
-        self._prepared: dict[Work, tuple[Replicator, list[list[Cell]]]] = {}
+        self._prepared: dict[Work, tuple[Replicator, list[list[Cell]]]] = {}  # at most one
         keep_freed_memory()
 
     def compute(self, task: Task) -> Finished:
@@ -40,6 +40,8 @@ class Computer:
         with loading.own_code(self._parts), contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
             if task.work not in self._prepared:
                 self._watch(task.replicates.start, IN_THE_PROCESS)
+                self._prepared.clear()
+                self._setups = {index: self._setups[index] for index, _ in task.work if index in self._setups}
                 self._prepared[task.work] = self._prepare(task.work)
             replicator, cells_by_case = self._prepared[task.work]
             started, rows = time.monotonic(), [(list[Any](), list[Any]()) for _ in cells_by_case]

@@ -1,5 +1,6 @@
 """Recomputing one stored replicate."""
 
+import contextlib
 import dataclasses
 import sys
 from collections import defaultdict
@@ -18,7 +19,8 @@ from simstudy.study.code.parcel import Unsendable
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.own_method import purpose
 from simstudy.study.compute.protocol import stream_key
-from simstudy.study.execute.pool import Pool
+from simstudy.study.execute.computer import Finished
+from simstudy.study.execute.local import LocalRunner
 from simstudy.study.execute.tasks import Task
 from simstudy.study.measures import NUMBERS
 from simstudy.study.spec.domain import Domains
@@ -89,10 +91,8 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
     entries = [Entry(request, series) for request in requests for series in request.case.series]
     for request in requests:
         case = request.case
-        own = not all(part.built_in for part in case.components)
         study = Study(timeout=request.timeout, cases=(case,), domains=domains, parcel=_parcel(case))
-        with Pool(study, lambda _, size=int(own and study.parcel is not None): size) as pool:  # type: ignore[misc]
-            (finished,) = filter(None, pool.run([Task(((0, tuple(range(len(case.series)))),), replicates)]))
+        finished = _computed(study, Task(((0, tuple(range(len(case.series)))),), replicates))
         sys.stderr.write(finished.printed)
         tables.append(rows_table(case, case.series, replicates, *finished.rows[0]))
         old_tables += read_tables([Entry(request, series) for series in case.series], replicates)
@@ -101,6 +101,14 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
     rows = rows.drop(columns=[name for name in NOT_OF_ONE_REPLICATE if name not in varied])
     rows.insert(rows.columns.get_loc("case") + 1, "stored", _against(rows, old))
     return Replay(rows, replicate, varied, [request.case for request in requests])
+
+
+def _computed(study: Study, task: Task) -> Finished:
+    """Compute a task, in a worker if it has own code that can be sent to one."""
+    workers = int(study.cases[0].has_own_code and study.parcel is not None)
+    with contextlib.closing(LocalRunner(study, lambda _: workers)) as runner:
+        (finished,) = runner.run([task])
+    return finished
 
 
 def _parcel(case: Case) -> bytes | None:

@@ -4,7 +4,6 @@ import contextlib
 import math
 import sys
 import time
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,8 @@ from simstudy.base.errors import InputError
 from simstudy.base.files import writable_folder
 from simstudy.study.execute import machine, preflight, tasks
 from simstudy.study.execute.computer import Finished
-from simstudy.study.execute.pool import Pool
+from simstudy.study.execute.local import LocalRunner
+from simstudy.study.execute.remote.runner import ExecutorRunner
 from simstudy.study.execute.replay import needs_trust
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, write_request
@@ -26,19 +26,27 @@ from simstudy.study.store.writer import ShardWriter
 CHECKPOINT = 100  # replicates; with target_mcse a study stops only at a multiple of this
 ROWS_WORTH_A_WORKER = 25_000  # for built-in methods, which compute that many in the time that one takes to start
 
+Runner = LocalRunner | ExecutorRunner
+
 
 def run_study(study: Study) -> Results:
     requests, memory = prepare(study)
-    with Pool(study, lambda remaining: _worker_count(study, remaining, memory)) as pool:
+    runner: Runner
+    if study.executor is None:
+        runner = LocalRunner(study, lambda remaining: _worker_count(study, remaining, memory))
+    else:
+        runner = ExecutorRunner(study)
+    with contextlib.closing(runner):
         if study.target_mcse is not None:
-            return _run_to_precision(study, study.target_mcse, requests, pool)
-        _complete(study, study.to_compute, pool)
+            return _run_to_precision(study, study.target_mcse, requests, runner)
+        _complete(study, study.to_compute, runner)
     return read_requested(study.out, requests, study.to_compute)
 
 
 def prepare(study: Study) -> tuple[list[Request], float]:
     """Refuse what cannot work, then record what is asked for. Also returns the bytes that a worker needs."""
-    preflight.workers_that_fit(study, _most_workers(study, 1), max(map(preflight.worker_memory, study.cases)))
+    if study.executor is None:  # an executor's workers have other limits than this machine's
+        preflight.workers_that_fit(study, _most_workers(study, 1), max(map(preflight.worker_memory, study.cases)))
     checked = [preflight.check(study, case) for case in study.cases]
     for remark in dict.fromkeys(remark for one in checked for remark in one.remarks):
         messages.note(remark)
@@ -92,7 +100,7 @@ def stored(study: Study, case: Case, M: int) -> tuple[Array, list[Shard]]:
     return done, [shard for shard, cells in damaged if not done[cells].all()]
 
 
-def _complete(study: Study, replicates: range, pool: Pool) -> None:
+def _complete(study: Study, replicates: range, runner: Runner) -> None:
     done = []
     for case in study.cases:
         of_case, damaged = stored(study, case, replicates.stop)
@@ -106,8 +114,13 @@ def _complete(study: Study, replicates: range, pool: Pool) -> None:
 
     started, samples = time.monotonic(), sum(task.samples for task in remaining)
     process_warnings: set[str] = set()
-    with messages.progress("Replicates", samples) as advance:
-        for finished in _stored_as_they_come(study, pool.run(remaining)):
+    with (
+        messages.progress("Replicates", samples) as advance,
+        ShardWriter(study) as writer,
+        contextlib.closing(runner.run(remaining)) as arrivals,
+    ):
+        for finished in arrivals:
+            _store(study, finished, writer)
             sys.stderr.write(finished.printed)
             process_warnings |= finished.process_warnings
             advance(finished.task.samples)
@@ -120,28 +133,17 @@ def _complete(study: Study, replicates: range, pool: Pool) -> None:
     )
 
 
-def _stored_as_they_come(study: Study, arrivals: Iterator[Finished | None]) -> Iterator[Finished]:
-    writer = ShardWriter(study)
-    try:
-        for finished in arrivals:
-            if finished is not None:
-                for (index, wanted), rows in zip(finished.task.work, finished.rows, strict=True):
-                    case = study.cases[index]
-                    writer.add(case, tuple(case.series[one] for one in wanted), finished.task.replicates, *rows)
-                yield finished
-            writer.write()
-    except BaseException:
-        with contextlib.suppress(InputError):  # the first fault is the one to report
-            writer.write(everything=True)
-        raise
-    writer.write(everything=True)
+def _store(study: Study, finished: Finished, writer: ShardWriter) -> None:
+    for (index, wanted), rows in zip(finished.task.work, finished.rows, strict=True):
+        case = study.cases[index]
+        writer.add(case, tuple(case.series[one] for one in wanted), finished.task.replicates, *rows)
 
 
-def _run_to_precision(study: Study, target: float, requests: list[Request], pool: Pool) -> Results:
+def _run_to_precision(study: Study, target: float, requests: list[Request], runner: Runner) -> Results:
     """Each step depends on the rows so far and nothing else, so the study always stops at the same M."""
     M = min(CHECKPOINT, study.M)
     while True:
-        _complete(study, range(M), pool)
+        _complete(study, range(M), runner)
         results = read_requested(study.out, requests, range(M))
         name, worst = _least_precise(results.summary(["rejection"]))
         if worst <= target or M == study.M:

@@ -1,6 +1,7 @@
 """What is left to compute, handed out in tasks of about half a second."""
 
 import itertools
+import threading
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from simstudy.study.compute.protocol import Answer, stream_key
 from simstudy.study.spec.plan import Case
 
 TASK_SECONDS = 0.5
+MAX_TASKS_A_SECOND = 200  # of all workers together, since one thread takes in their rows
 MAX_GROWTH = 8  # of one task over the one before, since the first replicates may be quicker than the rest
 MAX_SHARING = 8  # cases in one task
 
@@ -54,27 +56,37 @@ def _sharing_groups(cases: Sequence[Case]) -> Iterator[list[int]]:
 
 
 class Schedule:
+    """Cuts tasks to the size that earlier ones suggest. Several threads may use it at once."""
+
     def __init__(self, tasks: Sequence[Task], workers: int) -> None:
-        self._waiting, self._workers = deque(tasks), workers
+        self.workers = workers
+        self._waiting = deque(tasks)
         self._left = sum(len(task.replicates) for task in tasks)
         self._sizes: dict[Work, int] = {}
+        self._lock = threading.Lock()
 
     def __bool__(self) -> bool:
-        return bool(self._waiting)
+        with self._lock:
+            return bool(self._waiting)
 
-    def next(self) -> Task:
-        task = self._waiting.popleft()
-        size = min(self._sizes.get(task.work, 1), -(-self._left // self._workers))  # so that all finish together
-        if rest := task.replicates[size:]:
-            self._waiting.appendleft(task._replace(replicates=rest))
-        self._left -= len(task.replicates[:size])
-        return task._replace(replicates=task.replicates[:size])
+    def take(self) -> Task | None:
+        with self._lock:
+            if not self._waiting:
+                return None
+            task = self._waiting.popleft()
+            size = min(self._sizes.get(task.work, 1), -(-self._left // self.workers))  # so that all finish together
+            if rest := task.replicates[size:]:
+                self._waiting.appendleft(task._replace(replicates=rest))
+            self._left -= len(task.replicates[:size])
+            return task._replace(replicates=task.replicates[:size])
 
     def timed(self, task: Task, seconds: float) -> None:
-        size = len(task.replicates)
-        fitting = int(TASK_SECONDS * size / max(seconds, 1e-6))
-        self._sizes[task.work] = max(1, min(fitting, MAX_GROWTH * max(size, self._sizes.get(task.work, 1))))
+        size, aim = len(task.replicates), max(TASK_SECONDS, self.workers / MAX_TASKS_A_SECOND)
+        fitting = int(aim * size / max(seconds, 1e-6))
+        with self._lock:
+            self._sizes[task.work] = max(1, min(fitting, MAX_GROWTH * max(size, self._sizes.get(task.work, 1))))
 
-    def again(self, task: Task) -> None:
-        self._waiting.appendleft(task)
-        self._left += len(task.replicates)
+    def put_back(self, task: Task) -> None:
+        with self._lock:
+            self._waiting.appendleft(task)
+            self._left += len(task.replicates)

@@ -1,20 +1,21 @@
-"""A worker process: it reads pickled tasks from its input, and writes what they give to its output."""
+"""Inside a worker process: it computes the tasks that come down a pipe, and sends back their rows."""
 
 import contextlib
 import mmap
 import os
 import pickle
 import struct
-import threading
 import time
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.study.code import objects, parcel
 from simstudy.study.code.components import code_now, engine_code
+from simstudy.study.code.needs import Needs
 from simstudy.study.execute.computer import Computer
 from simstudy.study.spec.plan import Case
 
@@ -22,38 +23,47 @@ from simstudy.study.spec.plan import Case
 ACTIVITY = struct.Struct("qqd")
 
 
-def serve(activity_file: str, parent: int) -> None:
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # compiled code may print too
-    threading.Thread(target=_exit_when_orphaned, args=[parent], daemon=True).start()
+class Payload(NamedTuple):
+    """All that a worker gets before its first task."""
+
+    cases: Sequence[Case]
+    parcel: bytes | None
+    needs: Needs | None = None  # for an executor's worker, whose machine may lack what the caller's has
+
+
+def serve(pipe: Any, activity_file: str) -> None:
+    """Receive a `Payload`, then answer each `Task` with its rows or with an error, until the pipe is closed."""
     with Path(activity_file).open("r+b") as file:
         activity = mmap.mmap(file.fileno(), ACTIVITY.size)
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError):  # so that a killed runner leaves no file; Windows refuses
         Path(activity_file).unlink()
 
     def watch(replicate: int, running: int) -> None:
         ACTIVITY.pack_into(activity, 0, replicate, running, time.monotonic())
 
     try:
-        cases, packed = pickle.load(requests)
-        _check_same_simstudy(cases)
-        if packed:
-            objects.passed.update(parcel.unpack(packed))
-        computer = Computer(cases, watch)
-        while requests.peek(1):
-            _send(replies, computer.compute(pickle.load(requests)))
+        computer = Computer(_unpacked(pickle.loads(pipe.recv_bytes())), watch)
+        while True:
+            pipe.send_bytes(pickle.dumps(computer.compute(pickle.loads(pipe.recv_bytes()))))
     except Exception as error:
-        _send(replies, _for_the_caller(error))
-    os._exit(0)  # without waiting for any thread that a method left running
+        with contextlib.suppress(OSError):
+            pipe.send_bytes(pickle.dumps(_for_the_caller(error)))
+    finally:
+        os._exit(1)  # without waiting for any thread that a method left running
 
 
-def _check_same_simstudy(cases: list[Case]) -> None:
-    """The caller may have loaded simstudy before it was upgraded."""
-    case = cases[0]
+def _unpacked(payload: Payload) -> Sequence[Case]:
+    case = payload.cases[0]
     built_in = (part for part in case.components if part.built_in)
     if case.engine != engine_code(case.domain) or any(part.code != code_now(part, case.domain) for part in built_in):
+        if payload.needs is not None:
+            raise InputError("Its simstudy is not the same as yours. Install one version on both.")
         raise InputError("simstudy's code has changed since this process loaded it. Start Python again.")
+    if payload.needs is not None:
+        payload.needs.establish()
+    if payload.parcel:
+        objects.passed.update(parcel.unpack(payload.parcel))
+    return payload.cases
 
 
 def _for_the_caller(error: Exception) -> Exception:
@@ -68,20 +78,3 @@ def _for_the_caller(error: Exception) -> Exception:
     return RuntimeError(
         f"simstudy failed in a worker. Finished work is kept.\n{''.join(traceback.format_exception(error))}"
     )
-
-
-def _send(replies: BinaryIO, message: Any) -> None:
-    with contextlib.suppress(BrokenPipeError):
-        pickle.dump(message, replies, pickle.HIGHEST_PROTOCOL)
-        replies.flush()
-
-
-def _exit_when_orphaned(parent: int) -> None:
-    """A killed runner cannot stop its workers, so they watch for it."""
-    import psutil
-
-    with contextlib.suppress(psutil.NoSuchProcess):
-        runner = psutil.Process(parent)
-        while runner.is_running() and runner.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    os._exit(1)

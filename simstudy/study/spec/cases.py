@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy.base import messages, values
+from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import identifying
 from simstudy.study.code import loading, objects
@@ -41,12 +41,12 @@ class CaseBuilder:
 
         collection = self._components.collection
         self.has_objects, self.why_no_parcel = bool(collection.codes), ""
+        self.surveys = collection.surveys
         self.parcel: bytes | None = None
         try:
             self.parcel = collection.packed()
         except Unsendable as reason:
             self.why_no_parcel = str(reason)
-            messages.note(f"This study runs in this process alone, unguarded against crashes, because {reason}.")
 
     def cases(self) -> list[Case]:
         for key in (name for name, declared in self._domain.keys.items() if declared.changes_truth):

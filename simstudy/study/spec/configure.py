@@ -4,16 +4,19 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from simstudy.base import messages
 from simstudy.base.commands import command_line
 from simstudy.base.errors import InputError
 from simstudy.study.code.loading import CALLER_STATE
+from simstudy.study.code.needs import Needs
+from simstudy.study.code.parcel import RUNS_UNGUARDED
 from simstudy.study.spec.cases import CaseBuilder
 from simstudy.study.spec.compose import compose
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case, Study
 
-NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse")  # which is stored, and says what was asked of each replicate
+NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor")  # which is stored; these change no row
 
 
 def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
@@ -33,11 +36,15 @@ def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
         cases = _merged(builder.cases())
     if run.timeout is not None and all(one.component.built_in for case in cases for one in case.series):
         raise InputError("timeout limits your own methods, and this study has none. Leave it out.")
-    if run.timeout is not None and builder.parcel is None:
-        raise InputError(f"timeout needs a worker process, but {builder.why_no_parcel}. Mend that, or leave it out.")
+    if builder.parcel is None:
+        for name in run.in_use.keys() & {"timeout", "executor"}:
+            raise InputError(f"{name} needs a worker process, but {builder.why_no_parcel}. Mend that, or leave it out.")
+        messages.note(RUNS_UNGUARDED.format(builder.why_no_parcel))
+    parts = (part for case in cases for part in case.components)
+    needs = None if run.executor is None else Needs.of(builder.surveys, parts, cases[0].inputs)
     asked = {key: value for key, value in keys.items() if key not in NOT_IN_THE_COMMAND}
     command = "" if builder.has_objects else command_line("run", asked)
-    return Study(**vars(run), cases=cases, domains=domains, command=command, parcel=builder.parcel)
+    return Study(**vars(run), cases=cases, domains=domains, command=command, parcel=builder.parcel, needs=needs)
 
 
 def _merged(cases: list[Case]) -> tuple[Case, ...]:

@@ -1,5 +1,7 @@
 """The keys that every study has. A domain adds its own, and `simstudy.run` documents them all."""
 
+import sys
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,21 @@ def _seconds(name: str, value: Any) -> float:
     return values.positive(name, value, example=60)
 
 
+def is_dask_client(value: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
+
+
+def _executor(name: str, value: Any) -> Any:
+    if is_dask_client(value) and value.asynchronous:
+        raise InputError(f"{name} is an asynchronous Dask client, and `run` waits for its tasks. Make a plain one.")
+    if not (isinstance(value, Executor) or is_dask_client(value)):
+        raise InputError(
+            f"{name} must be a concurrent.futures.Executor or a Dask Client, not a {type(value).__name__}. "
+            f"Pass one from Python, as in simstudy.run(..., {name}=Client(cluster))."
+        )
+    return value
+
+
 @dataclass(frozen=True, eq=False)
 class RunKeys(Keys):
     """The keys that have one value for the whole study."""
@@ -47,6 +64,7 @@ class RunKeys(Keys):
     replicates: range | None = key(None, _replicates, sweeps=False)  # the part of range(M) to compute now
     target_mcse: float | None = key(None, or_null(proportion(0.005)), sweeps=False)
     n_jobs: int | None = key(None, _worker_count, sweeps=False)  # None for as many as there is room for
+    executor: Any = key(None, _executor, sweeps=False)
     timeout: float | None = key(None, or_null(_seconds), sweeps=False)
     out: Path = key(Path("results/runs"), _folder, sweeps=False)
     inputs: tuple[Path, ...] | None = key(None, input_paths, sweeps=False)  # their content is part of every case

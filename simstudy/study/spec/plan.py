@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from simstudy.study.code.needs import Needs
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.parts import Component, Series, Truth
+
+TIMEOUT = "timeout"  # the status of a row that a longer limit would compute
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Study(RunKeys):
     domains: Domains  # all that its folder may hold
     command: str = ""  # what ran it, for the record
     parcel: bytes | None = field(repr=False)  # the objects passed, by value; None if they cannot be sent to a worker
+    needs: Needs | None = None  # with an executor
 
     @property
     def to_compute(self) -> range:

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
 from simstudy.study.compute.protocol import NUMBER, TEXT, null_value
+from simstudy.study.spec.plan import TIMEOUT
 from simstudy.study.store import catalogue
 from simstudy.study.store.catalogue import Entry
-from simstudy.study.store.shards import TIMEOUT
 
 # Format 1 has none of these. They come last, so that its columns keep their places.
 SINCE_FORMAT_2 = {"p_value": math.nan, "df": math.nan, "warnings": 0, "warning": "", "sample": NO_DIGEST}

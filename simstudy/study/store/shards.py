@@ -17,10 +17,8 @@ from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
 from simstudy.base.messages import note
 from simstudy.study.spec.parts import Series
-from simstudy.study.spec.plan import Case
+from simstudy.study.spec.plan import TIMEOUT, Case
 from simstudy.study.store.records import FORMAT, case_folder, read_record, versions
-
-TIMEOUT = "timeout"  # the status of a row that a longer limit would compute
 
 
 class Shard(NamedTuple):

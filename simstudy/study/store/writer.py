@@ -1,15 +1,20 @@
 """Gathering finished replicates into shards of a few seconds' work each."""
 
+import contextlib
+import math
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any
 
+from simstudy.base.errors import InputError
 from simstudy.study.spec.parts import Series
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.shards import write_shard
 from simstudy.study.store.table import rows_table
 
 SHARD_SECONDS = 5  # how long finished rows wait for their neighbours, and so the most that a kill loses
+TICK = 0.25  # seconds between looks at the clock
 
 
 @dataclass
@@ -23,31 +28,61 @@ class _Run:
 
 
 class ShardWriter:
+    """Use it in a `with` block. A thread of its own writes what falls due while no new rows arrive."""
+
     def __init__(self, study: Study) -> None:
         self._study = study
         self._waiting: dict[tuple[Case, tuple[Series, ...]], list[_Run]] = {}
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._timer = threading.Thread(target=self._write_on_time, daemon=True)
+
+    def __enter__(self) -> "ShardWriter":
+        self._timer.start()
+        return self
+
+    def __exit__(self, earlier_error: type[BaseException] | None, *_: object) -> None:
+        self._closing.set()
+        self._timer.join()
+        try:
+            self._write(older_than=math.inf)
+        except InputError:
+            if earlier_error is None:  # the first fault is the one to report
+                raise
 
     def add(
         self, case: Case, series: tuple[Series, ...], replicates: range, samples: list[Any], answers: list[Any]
     ) -> None:
-        runs = [*self._waiting.get((case, series), []), _Run(replicates, samples, answers, time.monotonic())]
-        joined: list[_Run] = []
-        for run in sorted(runs, key=lambda run: run.replicates.start):
-            if joined and (last := joined[-1]).replicates.stop == run.replicates.start:
-                last.replicates, last.since = (
-                    range(last.replicates.start, run.replicates.stop),
-                    min(last.since, run.since),
-                )
-                last.samples += run.samples
-                last.answers += run.answers
-            else:
-                joined.append(run)
-        self._waiting[case, series] = joined
+        with self._lock:
+            runs = [*self._waiting.get((case, series), []), _Run(replicates, samples, answers, time.monotonic())]
+            self._waiting[case, series] = _joined(runs)
+        self._write(older_than=time.monotonic() - SHARD_SECONDS)
 
-    def write(self, everything: bool = False) -> None:
-        due = time.monotonic() - SHARD_SECONDS
-        for (case, series), runs in self._waiting.items():
-            for run in [run for run in runs if everything or run.since < due]:
-                rows = rows_table(case, series, run.replicates, run.samples, run.answers)
-                write_shard(self._study.out, case, series, run.replicates, rows, self._study.timeout)
-                runs.remove(run)
+    def _write_on_time(self) -> None:
+        with contextlib.suppress(Exception):  # the rows go on waiting, so the caller's thread meets the same fault
+            while not self._closing.wait(TICK):
+                self._write(older_than=time.monotonic() - SHARD_SECONDS)
+
+    def _write(self, older_than: float) -> None:
+        with self._lock:
+            for (case, series), runs in list(self._waiting.items()):
+                for run in [run for run in runs if run.since < older_than]:
+                    rows = rows_table(case, series, run.replicates, run.samples, run.answers)
+                    write_shard(self._study.out, case, series, run.replicates, rows, self._study.timeout)
+                    runs.remove(run)
+                if not runs:
+                    del self._waiting[case, series]
+
+
+def _joined(runs: list[_Run]) -> list[_Run]:
+    """Make one run of any that are consecutive."""
+    joined: list[_Run] = []
+    for run in sorted(runs, key=lambda run: run.replicates.start):
+        if joined and (last := joined[-1]).replicates.stop == run.replicates.start:
+            last.replicates = range(last.replicates.start, run.replicates.stop)
+            last.since = min(last.since, run.since)
+            last.samples += run.samples
+            last.answers += run.answers
+        else:
+            joined.append(run)
+    return joined

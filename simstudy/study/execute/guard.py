@@ -1,0 +1,97 @@
+"""Computing a task in a worker, so that an own method that kills it, or takes too long, costs only its own rows."""
+
+import threading
+
+from simstudy.base.errors import InputError
+from simstudy.base.faults import MachineFault
+from simstudy.study.compute.protocol import Answer
+from simstudy.study.compute.replicate import IN_SIMSTUDY, IN_THE_PROCESS
+from simstudy.study.execute.computer import Finished
+from simstudy.study.execute.tasks import Task
+from simstudy.study.execute.worker_process import Ended, WorkerProcess
+from simstudy.study.spec.plan import TIMEOUT
+
+FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")  # anybody may send these, so the call gets a second try
+OF_THE_MACHINE = ("SIGXFSZ", "SIGXCPU")
+
+
+class Stopped(Exception):
+    """The study ended while this task was being computed."""
+
+
+class Guard:
+    """The workers of one study on one machine: one for each thread that is calling `compute`.
+
+    No worker serves a second study, since a method may have changed anything in it.
+    """
+
+    def __init__(self, payload: bytes, timeout: float | None) -> None:
+        self._payload = payload
+        self._timeout = timeout
+        self._lock = threading.Lock()
+        self._workers: set[WorkerProcess] = set()
+        self._idle: list[WorkerProcess] = []
+        self._is_closed = False
+
+    def compute(self, task: Task) -> Finished:
+        """Compute a task. After a fatal call it begins again in a new worker, with that call's answer given."""
+        tried: set[tuple[int, int]] = set()
+        while isinstance(reply := self._attempt(task), Ended):
+            call = reply.replicate, reply.running
+            if reply.cause in FROM_OUTSIDE and not reply.lacked_memory and call not in tried:
+                tried.add(call)
+            else:
+                task = task._replace(lost={**task.lost, call: self._answer_of_the_fatal_call(reply)})
+        return reply
+
+    def close(self) -> None:
+        """Stop every worker. A call of `compute` then raises `Stopped`."""
+        with self._lock:
+            self._is_closed = True
+            self._payload = b""
+            workers, self._workers, self._idle = self._workers, set(), []
+        for worker in workers:
+            worker.stop()
+
+    def _attempt(self, task: Task) -> Finished | Ended:
+        worker, reply = self._free_worker(), None
+        try:
+            reply = worker.compute(task, self._timeout)
+        finally:
+            if isinstance(reply, Finished):
+                self._idle.append(worker)
+            else:
+                worker.stop()
+                with self._lock:
+                    self._workers.discard(worker)
+        if isinstance(reply, Exception):
+            raise reply
+        if isinstance(reply, Ended) and self._is_closed:
+            raise Stopped
+        return reply
+
+    def _free_worker(self) -> WorkerProcess:
+        with self._lock:
+            if self._is_closed:
+                raise Stopped
+            if self._idle:
+                return self._idle.pop()
+            try:
+                self._workers.add(worker := WorkerProcess(self._payload))
+            except OSError as error:
+                raise MachineFault(f"a worker could not be started ({error.strerror})") from error
+            return worker
+
+    def _answer_of_the_fatal_call(self, end: Ended) -> Answer:
+        """Blame the own method that was running, or raise an error if the fault is not a method's."""
+        if end.was_late:
+            return Answer(status=TIMEOUT, message=f"It was stopped after timeout={self._timeout:g} s.")
+        if end.lacked_memory:
+            raise MachineFault("a worker was killed for lack of memory, so lower n_jobs or N")
+        if end.cause in OF_THE_MACHINE:
+            raise MachineFault(f"a worker passed a limit of the system ({end.cause})")
+        if end.running == IN_THE_PROCESS:
+            raise InputError(f"The process killed its worker ({end.cause}) in replicate {end.replicate}. Mend it.")
+        if end.running == IN_SIMSTUDY:
+            raise MachineFault(f"a worker died ({end.cause}) outside your code")
+        return Answer(status="worker_died", message=f"The method ended its worker: {end.cause}.")

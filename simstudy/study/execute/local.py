@@ -1,0 +1,106 @@
+"""Running tasks on this machine, with `joblib.Parallel`.
+
+joblib dispatches them on threads, and each thread drives a loky process that it can replace. On joblib's own loky
+backend a crash would end every other task too, and a study with one job would run unguarded in the caller's process.
+"""
+
+import pickle
+import threading
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from simstudy.base import messages
+from simstudy.base.errors import InputError
+from simstudy.base.faults import raise_if_machine_fault
+from simstudy.study.code.loading import CALLER_STATE
+from simstudy.study.code.parcel import RUNS_UNGUARDED, Unsendable
+from simstudy.study.execute.computer import Computer, Finished
+from simstudy.study.execute.guard import Guard
+from simstudy.study.execute.tasks import Schedule, Task
+from simstudy.study.execute.worker import Payload
+from simstudy.study.spec.plan import Study
+
+
+class LocalRunner:
+    """Runs the tasks of one study, and keeps its workers until it is closed."""
+
+    def __init__(self, study: Study, worker_count: Callable[[list[Task]], int]) -> None:
+        """`worker_count` gives the number of workers for some tasks. With 0 they are computed in this process."""
+        self._study = study
+        self._worker_count = worker_count
+        self._guard: Guard | None = None
+        self._computer: Computer | None = None
+
+    def run(self, tasks: list[Task]) -> Generator[Finished, None, None]:
+        count = self._worker_count(tasks)
+        schedule = Schedule(tasks, max(count, 1))
+        if count or self._guard:
+            payload = Payload(self._study.cases, self._study.parcel)
+            self._guard = self._guard or Guard(pickle.dumps(payload), self._study.timeout)
+            try:
+                yield from self._in_parallel(schedule, self._guard.compute)
+                return
+            except Unsendable as reason:
+                if self._study.timeout is not None:
+                    raise InputError(f"timeout needs a worker, but {reason}.") from None
+                messages.note(RUNS_UNGUARDED.format(reason))
+                self._worker_count, schedule.workers = lambda _: 0, 1
+        yield from self._in_parallel(schedule, self._compute_here)
+
+    def close(self) -> None:
+        if self._guard is not None:
+            self._guard.close()
+            self._guard = None
+
+    def _in_parallel(self, schedule: Schedule, compute: Callable[[Task], Finished]) -> Iterator[Finished]:
+        halted = threading.Event()
+
+        def next_task() -> Finished | Exception | None:
+            """Compute a task, cut to size only now. An error is returned, or joblib would drop finished tasks."""
+            if halted.is_set() or (task := schedule.take()) is None:
+                return None
+            try:
+                finished = compute(task)
+            except Exception as error:
+                halted.set()
+                schedule.put_back(task)
+                return error
+            schedule.timed(task, finished.seconds)
+            return finished
+
+        def calls() -> Iterator[Any]:
+            while schedule and not halted.is_set():
+                yield joblib.delayed(next_task)()
+
+        # Every setting is explicit, since a caller's `parallel_config` would fill in the others.
+        parallel = joblib.Parallel(
+            schedule.workers, "threading", return_as="generator_unordered", verbose=0, batch_size=1, prefer=None
+        )
+        replies, errors = parallel(calls()), []
+        try:
+            for reply in replies:
+                if isinstance(reply, Exception):
+                    errors.append(reply)
+                    self.close()
+                elif reply is not None:
+                    yield reply
+        except BaseException:
+            halted.set()
+            self.close()
+            for _ in replies:  # they end at once, and joblib warns of any that are left
+                pass
+            raise
+        if errors:
+            raise errors[0]
+
+    def _compute_here(self, task: Task) -> Finished:
+        self._computer = self._computer or Computer(self._study.cases)
+        try:
+            with CALLER_STATE, threadpool_limits(limits=1):
+                return self._computer.compute(task)
+        except (OSError, MemoryError) as error:
+            raise_if_machine_fault(error)
+            raise

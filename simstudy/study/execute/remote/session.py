@@ -1,0 +1,114 @@
+"""Inside an executor's worker: the function that it is given, and the study that is kept between two calls of it."""
+
+import contextlib
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from simstudy.base.errors import InputError
+from simstudy.study.code.parcel import Unsendable
+from simstudy.study.code.sources import fingerprint
+from simstudy.study.execute.computer import Finished
+from simstudy.study.execute.guard import Guard
+from simstudy.study.execute.tasks import Task
+
+IDLE_SECONDS = 60  # after which a study counts as over, since a caller that was killed cannot say so
+TICK = 0.1  # seconds between looks at whether it is over
+
+Reply = Finished | Exception | None  # None asks for the payload
+
+
+class Ticket(NamedTuple):
+    """What travels with every task."""
+
+    study: str  # a name for this one run
+    timeout: float | None
+    software: tuple[str, str]  # the caller's
+
+
+def software() -> tuple[str, str]:
+    """Return what a caller and a worker must share to read each other's pickles: Python's version, and this code."""
+    return f"{sys.version_info.major}.{sys.version_info.minor}", fingerprint(__name__)
+
+
+class _Session:
+    """One study's guarded processes on this worker. They end soon after the study does."""
+
+    def __init__(self, ticket: Ticket, payload: bytes, is_over: Callable[[], bool]) -> None:
+        self.guard = Guard(payload, ticket.timeout)
+        self.calls = 0  # now running
+        self.idle_since = time.monotonic()
+        threading.Thread(target=self._close_when_over, args=(ticket.study, is_over), daemon=True).start()
+
+    def _close_when_over(self, study: str, is_over: Callable[[], bool]) -> None:
+        while not is_over():
+            with _LOCK:
+                if not self.calls and time.monotonic() - self.idle_since > IDLE_SECONDS:
+                    del _SESSIONS[study]  # a later task opens another; one that comes after the end finds this one
+                    break
+            time.sleep(TICK)
+        self.guard.close()
+
+
+_SESSIONS: dict[str, _Session] = {}
+_LOCK = threading.Lock()
+
+
+def compute_on_executor(ticket: Ticket, task: Task, payload: bytes | None, marker: str) -> Reply:
+    """Compute a task. If this worker can see the caller's `marker` file, the study is over once that has gone."""
+    is_shared = ticket.study not in _SESSIONS and _exists(marker)
+    return _compute(ticket, task, payload, lambda: is_shared and not _exists(marker))
+
+
+def compute_on_dask(ticket: Ticket, task: Task) -> Reply:
+    """Compute a task. The payload is in a plug-in of this Dask worker, and the study is over once that has gone."""
+    from distributed import get_worker
+
+    plugins = get_worker().plugins
+    payload = getattr(plugins.get(ticket.study), "payload", None)
+    return _compute(ticket, task, payload, lambda: ticket.study not in plugins)
+
+
+def _exists(marker: str) -> bool:
+    with contextlib.suppress(OSError):
+        return Path(marker).exists()
+    return False
+
+
+def _compute(ticket: Ticket, task: Task, payload: bytes | None, is_over: Callable[[], bool]) -> Reply:
+    """Errors of the study are returned, so that any which the executor raises are its own."""
+    try:
+        with _LOCK:
+            if ticket.study not in _SESSIONS:
+                _check_software(ticket)
+                if payload is None:
+                    return None
+                _SESSIONS[ticket.study] = _Session(ticket, payload, is_over)
+            session = _SESSIONS[ticket.study]
+            session.calls += 1
+        try:
+            return session.guard.compute(task)
+        finally:
+            with _LOCK:
+                session.calls -= 1
+                session.idle_since = time.monotonic()
+    except InputError as error:
+        return InputError(f"On the executor's worker at {socket.gethostname()}: {error}")
+    except Unsendable as error:
+        return InputError(
+            f"The study cannot run on {socket.gethostname()}, because {error}. Install there what it lacks."
+        )
+    except Exception as error:
+        return error
+
+
+def _check_software(ticket: Ticket) -> None:
+    (python, code), (callers_python, callers_code) = software(), ticket.software
+    if python != callers_python:
+        raise InputError(f"It has Python {python}, and you have {callers_python}. Use one version on both.")
+    if code != callers_code:
+        raise InputError("Its simstudy is not the same as yours. Install one version on both.")

@@ -1,0 +1,169 @@
+"""One worker as its runner sees it: a loky process, which is a fresh interpreter and holds nothing of the caller's."""
+
+import contextlib
+import multiprocessing
+import os
+import pickle
+import runpy
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+from joblib.externals.loky.backend import get_context, resource_tracker
+
+from simstudy.study.code.sources import PACKAGE
+from simstudy.study.compute.replicate import IN_SIMSTUDY
+from simstudy.study.execute import watchdog, worker_start
+from simstudy.study.execute.computer import Finished
+from simstudy.study.execute.machine import memory_kills
+from simstudy.study.execute.tasks import Task
+from simstudy.study.execute.worker import ACTIVITY
+
+TICK = 0.05  # seconds between looks at the clock
+EXIT_SECONDS = 10  # the longest wait for an exit code
+ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    "PYTHONSAFEPATH": "1",  # or loky would import a file in the working folder that has a library's name
+}
+_STARTING = threading.Lock()
+
+
+class Ended(NamedTuple):
+    """How a worker ended without an answer."""
+
+    replicate: int
+    running: int  # the position of an own method, IN_THE_PROCESS or IN_SIMSTUDY
+    cause: str  # a signal's name, or an exit code
+    was_late: bool
+    lacked_memory: bool
+
+
+class WorkerProcess:
+    """One thread gives it tasks, and any thread may stop it."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._unsent = [payload]
+        self._memory_kills = memory_kills()
+        self._lock = threading.Lock()
+        self._last_activity: tuple[int, int, float] | None = None  # set once it is stopped
+        loky = get_context("loky")
+        with contextlib.ExitStack() as undo:
+            self._activity_file = undo.enter_context(_activity_file())
+            self._pipe, its_end = loky.Pipe()
+            arguments = {
+                "pipe": its_end,
+                "activity_file": self._activity_file.name,
+                "package_folder": str(PACKAGE.parent),
+                "import_path": list(map(str, sys.path)),
+                "safe_path": os.environ.get("PYTHONSAFEPATH"),
+            }
+            start = worker_start.__file__, {"arguments": arguments}, "__worker__"
+            self._process = loky.Process(target=runpy.run_path, args=start, env=ENVIRONMENT, daemon=True)
+            with its_end, _may_start_a_process():
+                self._process.start()
+            undo.callback(self._wait)
+            undo.callback(watchdog.kill_with_descendants, psutil.Process(self._process.pid))
+            undo.enter_context(_watched(self._process.pid))
+            self._undo = undo.pop_all()
+
+    def compute(self, task: Task, timeout: float | None) -> Finished | Exception | Ended:
+        """Have it compute a task. If it dies, or one call of an own method takes too long, it is stopped."""
+        try:
+            while self._unsent:
+                self._pipe.send_bytes(self._unsent.pop())
+            with contextlib.suppress(OSError):  # it may have refused the payload, and said why
+                self._pipe.send_bytes(pickle.dumps(task))
+            # A program that a method started may hold a dead worker's pipe open.
+            while not self._pipe.poll(TICK) and self._process.exitcode is None:
+                if timeout is not None and (call := self._late_call(timeout)):
+                    self.stop()
+                    return Ended(*call, cause="", was_late=True, lacked_memory=False)
+            if self._pipe.poll():
+                return pickle.loads(self._pipe.recv_bytes())
+        except (EOFError, OSError):
+            self._wait()
+        self.stop()
+        replicate, running, _ = self._activity()
+        code = self._process.exitcode
+        cause = {-one.value: one.name for one in signal.Signals}.get(code, f"exit code {code}")
+        return Ended(replicate, running, cause, False, cause == "SIGKILL" and memory_kills() > self._memory_kills)
+
+    def stop(self) -> None:
+        """Kill it, with any program that a method has started."""
+        with self._lock:
+            if self._last_activity is None:
+                self._last_activity = self._read_activity()
+                self._undo.close()
+
+    def _late_call(self, timeout: float) -> tuple[int, int] | None:
+        activity = replicate, running, since = self._activity()
+        # It is read twice, because the worker may have been writing it.
+        is_late = running >= 0 and time.monotonic() - since > timeout and self._activity() == activity
+        return (replicate, running) if is_late else None
+
+    def _activity(self) -> tuple[int, int, float]:
+        with self._lock:
+            return self._last_activity or self._read_activity()
+
+    def _read_activity(self) -> tuple[int, int, float]:
+        self._activity_file.seek(0)
+        return ACTIVITY.unpack(self._activity_file.read(ACTIVITY.size))
+
+    def _wait(self) -> None:
+        """Wait for the exit code. `join` would miss one that another thread collects at the same moment."""
+        deadline = time.monotonic() + EXIT_SECONDS
+        while self._process.exitcode is None and time.monotonic() < deadline:
+            time.sleep(0.001)
+
+
+@contextlib.contextmanager
+def _activity_file() -> Iterator[Any]:
+    """Make the file in which a worker says what it is doing. Windows can delete it only once the worker has gone."""
+    with tempfile.NamedTemporaryFile(prefix="simstudy-", buffering=0, delete=False) as file:
+        try:
+            file.write(ACTIVITY.pack(0, IN_SIMSTUDY, 0))
+            yield file
+        finally:
+            file.close()
+            with contextlib.suppress(OSError):
+                Path(file.name).unlink()
+
+
+@contextlib.contextmanager
+def _may_start_a_process() -> Iterator[None]:
+    """Let even a daemon, such as a Dask worker, start a child, and keep Ctrl-C from the child while it starts."""
+    this = multiprocessing.current_process()
+    with _STARTING, contextlib.ExitStack() as undo:
+        if sys.platform != "win32":
+            from multiprocessing import resource_tracker as of_multiprocessing
+
+            for tracker in (resource_tracker, of_multiprocessing):  # loky needs both, and their start unblocks SIGINT
+                tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        undo.callback(setattr, this, "daemon", this.daemon)
+        this.daemon = False  # the rule against a daemon's children is for fear of orphans, which the watchdog ends
+        yield
+
+
+@contextlib.contextmanager
+def _watched(pid: int) -> Iterator[None]:
+    """Run the watchdog beside a worker. It does without `site`, so it starts at once, and finds psutil by its path."""
+    with subprocess.Popen(
+        [sys.executable, "-S", "-P", watchdog.__file__, str(os.getpid()), str(pid)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": str(Path(psutil.__file__).parents[1])},
+        start_new_session=True,  # so that it outlives a signal to the runner's whole process group
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()

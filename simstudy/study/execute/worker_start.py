@@ -1,0 +1,38 @@
+"""The first code that a new worker runs. It is run by its path, since the worker cannot import simstudy yet."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from typing import Any
+
+
+def start(pipe: Any, activity_file: str, package_folder: str, import_path: list[str], safe_path: str | None) -> None:
+    """Detach from the runner's terminal, undo what only loky's start needed, and serve."""
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the runner
+    else:
+        os.setsid()  # likewise, and the programs that a method starts can be killed as a group
+        usual = signal.signal(signal.SIGINT, signal.SIG_IGN)  # drops one that came while it was blocked
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.signal(signal.SIGINT, usual)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # compiled code may print too
+
+    # A method may start processes of its own, in the way that it would anywhere else.
+    multiprocessing.current_process().daemon = False
+    multiprocessing.set_start_method(None, force=True)
+    if safe_path is None:
+        del os.environ["PYTHONSAFEPATH"]
+    else:
+        os.environ["PYTHONSAFEPATH"] = safe_path
+
+    sys.path[:] = [package_folder, *import_path]  # the runner's very simstudy, whatever else is on its path
+    from simstudy.study.execute.worker import serve
+
+    del sys.path[0]
+    serve(pipe, activity_file)
+
+
+if __name__ == "__worker__":
+    start(**globals()["arguments"])
