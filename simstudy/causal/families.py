@@ -22,6 +22,7 @@ class ScoreFamily:
 
 
 LOGIT = ScoreFamily(None, "Logit")
+SCORE_FAMILIES = {"logit": LOGIT}  # for ps_model=
 
 
 @dataclass(frozen=True, eq=False)

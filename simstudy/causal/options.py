@@ -7,7 +7,7 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Identity, Keys, key, one_of, or_null
-from simstudy.causal.families import LOGIT, OUTCOME_FAMILIES, OutcomeFamily, ScoreFamily
+from simstudy.causal.families import OUTCOME_FAMILIES, SCORE_FAMILIES, OutcomeFamily, ScoreFamily
 from simstudy.causal.nuisance.learner_choice import checked_learner
 from simstudy.inference.scales import SCALES
 
@@ -57,7 +57,7 @@ class Options(Keys):
 
     @property
     def score_family(self) -> ScoreFamily:
-        return LOGIT
+        return SCORE_FAMILIES["logit"]
 
     @property
     def outcome_family(self) -> OutcomeFamily | None:
