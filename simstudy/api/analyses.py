@@ -24,6 +24,7 @@ def estimate(
     estimator: Sequence[str] | str = "dr",
     methods: Sequence[str] | str | None = None,
     scale: Literal["difference", "ratio", "odds_ratio"] = "difference",
+    ps_model: Literal["logit", "probit"] = "logit",
     outcome_model: Literal["auto", "linear", "poisson"] = "auto",
     cluster: str | None = None,
     survey_weights: str | None = None,
@@ -65,6 +66,7 @@ def estimate(
             "bootstrap_percentile", "bootstrap_stratified", "bootstrap_stratified_percentile", "jackknife",
             "wild_rademacher", "wild_exponential" and "tmle".
         scale: For a ratio, the estimate and its limits are ratios, and the SE is that of the logarithm.
+        ps_model: The propensity model's family.
         outcome_model: "auto" is logistic for a 0/1 outcome, and linear for any other.
         cluster: The column of clusters, within which rows may depend on each other.
         survey_weights: The column of survey weights. Their scale does not matter.

@@ -58,6 +58,7 @@ def run(
     estimand: Names | None = None,
     estimator: Names | None = None,
     R: int | Sequence[int] | None = None,
+    ps_model: Names | None = None,
     outcome_model: Names | None = None,
     scale: Names | None = None,
     trim: float | Sequence[float] | None = None,
@@ -116,6 +117,7 @@ def run(
         estimand: "ATT", "ATC", "ATE", "ATO", "ATM", "ATEN". Default ATT and ATC. In other studies, the targets.
         estimator: "dr", "weighting", "regression", "dr_calibrated", "dr_weighted", "dr_all_terms". Default "dr".
         R: Resamples. Default 1000.
+        ps_model: The propensity model's family: "logit" (the default) or "probit".
         outcome_model: "auto" (logistic for a 0/1 outcome, else linear), "linear" or "poisson".
         scale: "difference", "ratio" or "odds_ratio". Ratios are summarised on the log scale.
         trim: Keep the rows whose score lies between `trim` and 1 − `trim`, and refit.

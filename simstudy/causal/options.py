@@ -23,6 +23,10 @@ def _column(key: str, name: Any) -> str:
     return str(name)
 
 
+def _score_family(key: str, name: Any) -> str:
+    return "logit" if str(name).lower() == "logistic" else values.choice(key, name, SCORE_FAMILIES)
+
+
 def _trim(key: str, value: Any) -> float | None:
     if not (values.is_number(trim := values.parse(value)) and 0 <= trim < 0.5):
         raise InputError(f"{key} must be a number from 0 to under 0.5, such as 0.1, not '{value}'.")
@@ -45,6 +49,7 @@ class Options(Keys):
     cluster: str | None = key(None, _column, identity=OPTIONAL)
     survey_weights: str | None = key(None, _column, identity=OPTIONAL)
     ps_column: str | None = key(None, _column, identity=OPTIONAL, gives=SCORES)
+    ps_model: str = key("logit", _score_family, identity=OPTIONAL, gives=SCORES)
     # A learner is a short name, or a scikit-learn estimator.
     ps_learner: Any = key(None, checked_learner, identity=OPTIONAL, gives=SCORES)
     outcome_learner: Any = key(None, checked_learner, identity=OPTIONAL, gives=OUTCOME_MODEL)
@@ -57,7 +62,7 @@ class Options(Keys):
 
     @property
     def score_family(self) -> ScoreFamily:
-        return SCORE_FAMILIES["logit"]
+        return SCORE_FAMILIES[self.ps_model]
 
     @property
     def outcome_family(self) -> OutcomeFamily | None:
