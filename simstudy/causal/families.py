@@ -11,6 +11,7 @@ from simstudy.fitting.design import Design
 from simstudy.fitting.logistic import expit, fit_logistic
 from simstudy.fitting.logistic_refit import refit_logistic
 from simstudy.fitting.poisson import fit_poisson, poisson_mean
+from simstudy.fitting.probit import PROBIT_LINK
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class ScoreFamily:
 
 
 LOGIT = ScoreFamily(None, "Logit")
-SCORE_FAMILIES = {"logit": LOGIT}  # for ps_model=
+SCORE_FAMILIES = {"logit": LOGIT, "probit": ScoreFamily(PROBIT_LINK, "Probit")}  # for ps_model=
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ usage: simstudy estimate data=FILE treatment=COLUMN outcome=COLUMN
                    bootstrap_stratified_percentile, wild_rademacher,
                    wild_exponential, tmle                           (sandwich)
   scale            difference, ratio, odds_ratio                  (difference)
+  ps_model         logit, probit                                       (logit)
   outcome_model    auto, linear, poisson                                (auto)
   cluster, survey_weights, ps_column
                    each a column

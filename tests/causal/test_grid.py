@@ -24,6 +24,7 @@ METHODS = list(ALL_METHODS.entries())
 OPTIONS = {
     "scale": {"scale": "ratio"},
     "poisson": {"outcome_model": "poisson"},
+    "probit": {"ps_model": "probit"},
     "cluster": {"cluster": "cluster"},
     "survey_weights": {"survey_weights": "sw"},
     "trim": {"trim": 0.2},
@@ -66,7 +67,8 @@ def should_run(estimand, estimator, method, options):
     exceptions = [
         "ps_learner" in options and (tilted or "ps_column" in options),
         {"poisson", "outcome_learner"} <= set(options),
-        estimator == "regression" and "ps_column" in options and not (tilted or "trim" in options),
+        estimator == "regression" and {"ps_column", "probit"} & set(options) and not (tilted or "trim" in options),
+        "probit" in options and {"ps_column", "ps_learner"} & set(options),
     ]
     return {estimand, *options} <= marks(estimator) & marks(method) and not any(exceptions)
 
@@ -92,6 +94,9 @@ def check(estimand, estimator, options):
         others = [other for other in options if other != option]
         if methods := [method for method in running if should_run(estimand, estimator, method, others)]:
             same = np.isclose(found.loc[methods], numbers(estimand, estimator, methods, others), rtol=1e-9).all(axis=1)
+            if (option, estimator, others) == ("probit", "regression", ["trim"]):
+                # The scores only choose the rows. Both links keep the same ones of this sample, but not of resamples.
+                same = same[[methods.index("bootstrap")]]
             assert not same.any(), f"{np.array(methods)[same]} ignore {option}"
 
 
