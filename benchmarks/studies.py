@@ -1,4 +1,4 @@
-"""Users' own studies and analyses on one core, against version 0.1 in the same run."""
+"""Users' own studies and analyses on one core, against the last release in the same run."""
 
 import io
 import itertools
@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -16,7 +17,7 @@ from typing import Any
 from benchmarks.measure import line
 
 ROOT = Path(__file__).parents[1]
-BASELINE = "87457ef"
+BASELINE = "201f797"  # version 0.2
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 MANY_CASES = (
     *("run", "M=2", "methods=sandwich", "correct=both", "estimand=ATT", "n_jobs=1"),
@@ -45,14 +46,10 @@ class Version:
         script = ROOT / "benchmarks" / "workloads.py"
         return json.loads(self._python("-P", script, name))  # or numba would import our coverage.py
 
-    def command_seconds(self, arguments: tuple[str, ...], rounds: int) -> float:
-        """Wall time, after one run that fills every cache."""
-        times = []
-        for _ in range(rounds + 1):
-            started = time.perf_counter()
-            self._python("-m", "simstudy", *arguments)
-            times.append(time.perf_counter() - started)
-        return median(times[1:])
+    def command_seconds(self, arguments: tuple[str, ...]) -> float:
+        started = time.perf_counter()
+        self._python("-m", "simstudy", *arguments)
+        return time.perf_counter() - started
 
 
 def main() -> None:
@@ -65,29 +62,23 @@ def main() -> None:
 
 
 def _compare(old: Version, new: Version) -> None:
-    def show(label: str, before: float, now: float, unit: str = "ms") -> None:
-        scale = 1000 if unit == "ms" else 1
-        line(label, f"{scale * before:.3g} to {scale * now:.3g} {unit}, {before / now:.1f} times faster")
+    def show(label: str, seconds: Callable[[Version], float], rounds: int) -> None:
+        """Alternate the versions, so that a busy machine slows both alike. The first round only fills the caches."""
+        _, *pairs = ((seconds(old), seconds(new)) for _ in range(rounds + 1))
+        before, now = (1000 * median(times) for times in zip(*pairs, strict=True))
+        line(label, f"{before:.4g} to {now:.4g} ms, {median(a / b for a, b in pairs):.2f} times as fast")
 
     print(f"From {BASELINE} to now")
-    before, now = (version.workload("bootstrap_widths") for version in (old, new))
-    for width in ("9", "10", "20", "40"):
-        show(f"bootstrap, ATT, N = R = 1000, {width} covariates", before[width], now[width])
-    steps = [max(b / a for a, b in itertools.pairwise(list(times.values())[:-1])) for times in (before, now)]
-    line("largest step for one more covariate, 4 to 24", f"{steps[0]:.2f} to {steps[1]:.2f} times")
+    show("a replicate of Model 2", lambda version: version.workload("model_2"), 9)
+    show("a replicate of a trivial method, N = 50", lambda version: version.workload("trivial_method"), 7)
+    show("a finished run of 300 cases", lambda version: version.command_seconds(MANY_CASES), 9)
+    show("estimate, 5,000 × 20, warm", lambda version: version.workload("warm_estimate"), 5)
+    show("the README's estimate command", lambda version: version.command_seconds(README_ESTIMATE), 15)
 
-    (slow, many), (fast, few), bare = (
-        old.workload("trivial_method"),
-        new.workload("trivial_method"),
-        new.workload("bare_loop"),
-    )
-    show("a replicate of a trivial method, N = 50", slow, fast)
-    line(f"against a bare loop of {1000 * bare:.2f} ms", f"{slow / bare:.1f} to {fast / bare:.1f} times")
-    line("shards for 10,000 replicates", f"{many} to {few}")
-    show("a finished run of 300 cases", old.command_seconds(MANY_CASES, 1), new.command_seconds(MANY_CASES, 3), "s")
-    show("estimate, 5,000 × 20, warm", *(version.workload("warm_estimate") for version in (old, new)))
-    show(
-        "the README's estimate command",
-        *(version.command_seconds(README_ESTIMATE, 5) for version in (old, new)),
-        unit="s",
-    )
+    print("Now")
+    line("a bare loop over the trivial method", f"{1000 * new.workload('bare_loop'):.2f} ms")
+    times = new.workload("bootstrap_widths")
+    for width in ("9", "10", "20", "40"):
+        line(f"bootstrap, ATT, N = R = 1000, {width} covariates", f"{1000 * times[width]:.0f} ms")
+    step = max(b / a for a, b in itertools.pairwise(list(times.values())[:-1]))
+    line("largest step for one more covariate, 4 to 24", f"{step:.2f} times")

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -44,14 +45,22 @@ def warm_estimate() -> float:
     return estimate_seconds(5000, 20, 30)
 
 
-def trivial_method() -> tuple[float, int]:
-    """Wall time a replicate, with the start of any worker, and the number of shards."""
+def model_2() -> float:
+    """CPU time a replicate, with its share of storing and summarising."""
+    simstudy.run(M=2, n_jobs=1, out=tempfile.mkdtemp(dir="."))
+    started = time.process_time()
+    simstudy.run(M=100, n_jobs=1, out=tempfile.mkdtemp(dir="."))
+    return (time.process_time() - started) / 100
+
+
+def trivial_method() -> float:
+    """Wall time a replicate, with the start of any worker."""
     Path("own.py").write_text(TRIVIAL)
     keys: dict[str, Any] = {"methods": "own.trivial", "N": 50, "correct": "both", "estimand": "ATT", "n_jobs": 1}
-    simstudy.run(**keys, M=2, out="warm")
+    simstudy.run(**keys, M=2, out=tempfile.mkdtemp(dir="."))
     started = time.perf_counter()
-    simstudy.run(**keys, M=REPLICATES, out="timed")
-    return (time.perf_counter() - started) / REPLICATES, len(list(Path("timed").rglob("*.parquet")))
+    simstudy.run(**keys, M=REPLICATES, out=tempfile.mkdtemp(dir="."))
+    return (time.perf_counter() - started) / REPLICATES
 
 
 def bare_loop() -> float:

@@ -14,11 +14,10 @@ from simstudy.causal.options import COLUMN_KEYS, Options, checked_options
 from simstudy.causal.support import Row, supported_rows
 from simstudy.inference.spec import MethodSpec
 from simstudy.io import ReadOptions
-from simstudy.study.spec.compose import plain
 from simstudy.study.spec.design import Design
 from simstudy.study.spec.methods import MethodEntry, chosen_methods, method_entry
 from simstudy.study.spec.sweep import points
-from simstudy.study.spec.tree import Config
+from simstudy.study.spec.tree import Config, plain
 
 FORMULA_KEYS = ("ps_formula", "outcome_formula", "tmle_formula")
 READ_KEYS = tuple(field.name for field in dataclasses.fields(ReadOptions))

@@ -1,12 +1,14 @@
 """Parse `simstudy COMMAND key=value ...` and call the command's module. Its docstring is its help."""
 
 import ast
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from simstudy import __version__
 from simstudy.base.errors import InputError, unknown
@@ -52,7 +54,20 @@ def _dispatch(arguments: list[str]) -> None:
     elif HELP_FLAGS.intersection(rest):
         print(command_help(command))
     else:
-        importlib.import_module(f"simstudy.cli.{command}").main(_keys(command, rest))
+        keys = _keys(command, rest)
+        _imported(f"simstudy.cli.{command}").main(keys)
+
+
+def _imported(name: str) -> ModuleType:
+    """Import a command, and spare the garbage collector its libraries' objects, which last as long as the process."""
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            importlib.import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return importlib.import_module(name)
 
 
 def _keys(command: str, arguments: list[str]) -> dict[str, str]:

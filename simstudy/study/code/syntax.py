@@ -2,8 +2,7 @@
 
 import ast
 import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 NO_MEANING = ("ctx", "kind", "type_comment", "type_ignores")
 FOR_READERS = ("annotation", "returns")
@@ -20,37 +19,45 @@ def read_syntax(source: bytes, own: bool) -> Syntax:
     """In simstudy's `own` code, annotations and the wording of refusals do not count either."""
     tree = ast.parse(source)
     imports: list[str] = []
-    text = "".join(_words(tree, own, imports))
+    words: list[str] = []
+    _write(tree, own, words, imports)
     definitions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    return Syntax(text, imports, definitions)
+    return Syntax("".join(words), imports, definitions)
 
 
-def _words(node: Any, own: bool, imports: list[str]) -> Iterator[str]:
-    match node:
-        case ast.Expr(value=ast.Constant(value=str())):  # a docstring
-            return
-        case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]):
-            return
-        case ast.Raise(exc=ast.Call(func=ast.Name(id="InputError"))) if own:
-            yield "refusal"
-            return
-        case ast.Import():
-            imports += [alias.name for alias in node.names]
-        case ast.ImportFrom():
-            base = "." * node.level + (node.module or "")
-            prefix = f"{base}." if node.module else base
-            imports += [base, *(prefix + alias.name for alias in node.names)]
-        case ast.JoinedStr():  # some versions add empty pieces
-            node.values = [part for part in node.values if not (isinstance(part, ast.Constant) and part.value == "")]
-    if not isinstance(node, ast.AST):
-        yield ascii(node)
-        return
-    yield f"{type(node).__name__}("
-    for name, value in sorted(ast.iter_fields(node), key=lambda field: field[0]):
-        # Newer versions add fields, which are empty in older code.
-        if value is None or value == [] or name in NO_MEANING or (own and name in FOR_READERS):
+def _write(node: ast.AST, own: bool, words: list[str], imports: list[str]) -> None:
+    """Add a node's standard form to `words`, and the modules that it imports to `imports`."""
+    if isinstance(node, (ast.stmt, ast.JoinedStr)):
+        match node:
+            case ast.Expr(value=ast.Constant(value=str())):  # a docstring
+                return
+            case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]):
+                return
+            case ast.Raise(exc=ast.Call(func=ast.Name(id="InputError"))) if own:
+                words.append("refusal")
+                return
+            case ast.Import():
+                imports += [alias.name for alias in node.names]
+            case ast.ImportFrom():
+                base = "." * node.level + (node.module or "")
+                prefix = f"{base}." if node.module else base
+                imports += [base, *(prefix + alias.name for alias in node.names)]
+            case ast.JoinedStr():  # some versions add empty pieces
+                node.values = [one for one in node.values if not (isinstance(one, ast.Constant) and one.value == "")]
+    words.append(f"{type(node).__name__}(")
+    for name in _fields_that_count(node._fields, own):
+        value = getattr(node, name, None)
+        if value is None or value == []:  # newer versions add fields, which are empty in older code
             continue
-        yield f" {name}="
+        words.append(f" {name}=")
         for child in value if isinstance(value, list) else [value]:
-            yield from _words(child, own, imports)
-    yield ")"
+            if isinstance(child, ast.AST):
+                _write(child, own, words, imports)
+            else:
+                words.append(ascii(child))
+    words.append(")")
+
+
+@functools.cache
+def _fields_that_count(fields: tuple[str, ...], own: bool) -> list[str]:
+    return sorted(set(fields) - {*NO_MEANING, *(FOR_READERS if own else ())})

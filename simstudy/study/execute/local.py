@@ -9,7 +9,6 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-import joblib
 from threadpoolctl import threadpool_limits
 
 from simstudy.base import messages
@@ -56,6 +55,8 @@ class LocalRunner:
             self._guard = None
 
     def _in_parallel(self, schedule: Schedule, compute: Callable[[Task], Finished]) -> Iterator[Finished]:
+        import joblib  # slow to import, and a finished study does without
+
         halted = threading.Event()
 
         def next_task() -> Finished | Exception | None:

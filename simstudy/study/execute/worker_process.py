@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
-from joblib.externals.loky.backend import get_context, resource_tracker
 
 from simstudy.study.code.sources import PACKAGE
 from simstudy.study.compute.replicate import IN_SIMSTUDY
@@ -49,6 +48,8 @@ class WorkerProcess:
     """One thread gives it tasks, and any thread may stop it."""
 
     def __init__(self, payload: bytes) -> None:
+        from joblib.externals.loky.backend import get_context  # slow to import, and a finished study does without
+
         self._unsent = [payload]
         self._memory_kills = memory_kills()
         self._lock = threading.Lock()
@@ -144,7 +145,9 @@ def _may_start_a_process() -> Iterator[None]:
         if sys.platform != "win32":
             from multiprocessing import resource_tracker as of_multiprocessing
 
-            for tracker in (resource_tracker, of_multiprocessing):  # loky needs both, and their start unblocks SIGINT
+            from joblib.externals.loky.backend import resource_tracker as of_loky
+
+            for tracker in (of_loky, of_multiprocessing):  # loky needs both, and their start unblocks SIGINT
                 tracker.ensure_running()
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)

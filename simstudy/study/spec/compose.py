@@ -1,7 +1,6 @@
 """From keys as the user gave them to resolved configs, one for each point of a sweep."""
 
 import functools
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +16,7 @@ from simstudy.study.spec.groups import LABELS, Written
 from simstudy.study.spec.interpolation import resolved
 from simstudy.study.spec.study_file import StudyFile, read_study_file
 from simstudy.study.spec.sweep import Point, points
-from simstudy.study.spec.tree import Config, merged, nested, paths
+from simstudy.study.spec.tree import Config, merged, nested, paths, plain
 
 # Keys whose value may be a dict that is not a section of other keys.
 WHOLE = ("methods", "truth", "null_value", "parameters", "scenarios")
@@ -108,17 +107,6 @@ def _own_process(keys: Config, file: StudyFile, folder: Path | None) -> Config |
     if isinstance(passed, Mapping) and "_target_" in passed and file.process is None:
         return dict(keys.pop("process"))
     return file.process
-
-
-def plain(value: Any) -> Any:
-    """Turn a path, or a node from a caller's Hydra application, into text, lists and dicts."""
-    if type(value).__module__.startswith("omegaconf"):
-        from omegaconf import OmegaConf
-
-        return OmegaConf.to_container(value, resolve=True)
-    if type(value) is dict:  # such as parameters={"shape": config.shapes}
-        return {key: plain(item) if type(item).__name__ == "ListConfig" else item for key, item in value.items()}
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _flattened(keys: Mapping[str, Any]) -> Config:

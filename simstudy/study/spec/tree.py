@@ -1,6 +1,7 @@
 """A config as nested dicts."""
 
 import copy
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,3 +40,14 @@ def paths(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, Mapping):
             found |= paths(value, f"{prefix}{key}.")
     return found
+
+
+def plain(value: Any) -> Any:
+    """Turn a path, or a node from a caller's Hydra application, into text, lists and dicts."""
+    if type(value).__module__.startswith("omegaconf"):
+        from omegaconf import OmegaConf
+
+        return OmegaConf.to_container(value, resolve=True)
+    if type(value) is dict:  # such as parameters={"shape": config.shapes}
+        return {key: plain(item) if type(item).__name__ == "ListConfig" else item for key, item in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
