@@ -29,11 +29,13 @@ nav:
   - Start: index.md
   - Simulations:
       - running-studies.md
+      - hydra.md
       - your-own-study.md
       - study-files.md
       - causal-studies.md
       - summaries.md
       - stored-results.md
+      - executors.md
       - cluster.md
   - Your own data:
       - estimate.md

@@ -81,7 +81,7 @@ def run(
 
     Args:
         process: `process(n, rng, **parameters)` returns one data set of any kind, or `(data, {target: truth})`.
-            A class is built from the parameters once in each worker. A string names one as `file.function`. A dict
+            A class is built from the parameters, in each worker. A string names one as `file.function`. A dict
             sets the parameters of the configured process.
         parameters: The process's keyword arguments. Lists, ranges and 1-D arrays are crossed; a tuple is one value.
         scenarios: Rows of parameters and `N`, taken one by one: a list of dicts, a DataFrame or a CSV file.

@@ -113,17 +113,3 @@ def test_each_option(estimand, estimator):
 def test_each_pair_of_options(estimand, estimator):
     for options in itertools.combinations(OPTIONS, 2):
         check(estimand, estimator, options)
-
-
-def test_the_documented_additions_work(monkeypatch):
-    page = (ROOT / "docs" / "development.md").read_text()
-    added = []
-    for imports, expression in re.findall(r"```python\n(.*?)\n\n(.*?)\n```", page, re.DOTALL):
-        namespace = {}
-        exec(imports, namespace)
-        added.append(eval(expression, namespace))
-    monkeypatch.setitem(ESTIMANDS, added[0].name, added[0])
-    monkeypatch.setitem(ESTIMATORS, "new", added[1])
-    for keys in ({"estimand": added[0].name}, {"estimator": "new"}):
-        summary = simstudy.run(**keys, correct="both", methods="sandwich", M=20, n_jobs=1)
-        assert (summary["bias"] < 3 * summary["bias_mcse"]).all()

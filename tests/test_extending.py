@@ -1,0 +1,57 @@
+"""The additions that docs/development.md shows are all that it takes."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simstudy
+from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.estimators import ESTIMATORS
+from simstudy.causal.families import SCORE_FAMILIES
+from simstudy.study.measures import MEASURES
+from tests.support import DATA, ROOT
+
+PAGE = (ROOT / "docs" / "development.md").read_text()
+pytestmark = pytest.mark.slow
+
+
+def documented(heading):
+    section = PAGE.partition(f"## Adding {heading}\n")[2]
+    imports, expression = re.search(r"```python\n(.*?)\n\n(.*?)\n```", section, re.DOTALL).groups()
+    namespace = {}
+    exec(imports, namespace)
+    return eval(expression, namespace)
+
+
+def test_an_estimand_and_an_estimator(monkeypatch):
+    estimand = documented("an estimand")
+    monkeypatch.setitem(ESTIMANDS, estimand.name, estimand)
+    monkeypatch.setitem(ESTIMATORS, "new", documented("an estimator"))
+    for keys in ({"estimand": estimand.name}, {"estimator": "new"}):
+        summary = simstudy.run(**keys, correct="both", methods="sandwich", M=20, n_jobs=1)
+        assert (summary["bias"] < 3 * summary["bias_mcse"]).all()
+
+
+def test_a_measure(monkeypatch, cli):
+    monkeypatch.setitem(MEASURES, "mae", documented("a measure"))
+    table = pd.DataFrame({"estimate": [1.0, -2.0, 6.0], "truth": 0.0})
+    assert simstudy.summarize(table, measures="mae")["mae"].item() == 3
+    assert simstudy.plot(table, measures="mae").axes[0].get_xlabel() == "Mean absolute error"
+    table.to_csv("rows.csv")
+    assert "MAE: mean size of the errors." in cli("summarize", data="rows.csv", measures="mae").text
+
+
+def test_a_model_family(monkeypatch):
+    monkeypatch.setitem(SCORE_FAMILIES, "cloglog", documented("a model family"))
+    keys = {"estimator": "weighting", "estimand": "ATT", "methods": "sandwich,jackknife", "ps_model": "cloglog"}
+    result = simstudy.estimate(DATA / "peers" / "sample.csv", "z", "y", ["x1", "x2"], **keys)
+    np.testing.assert_allclose(result.rows["propensity"], result.propensity_model.predict(), rtol=1e-3)
+    sandwich, jackknife = result.tidy()["se"]
+    assert sandwich == pytest.approx(jackknife, rel=0.05)
+
+
+def test_the_documented_key_is_the_real_one():
+    (declaration,) = re.findall(r"^ps_model: .*", PAGE, re.MULTILINE)
+    assert declaration in (ROOT / "simstudy" / "causal" / "options.py").read_text()
