@@ -60,17 +60,19 @@ def _loader(folders: list[Path]) -> Any:
     from hydra._internal.config_loader_impl import ConfigLoaderImpl
     from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
     from hydra._internal.core_plugins.file_config_source import FileConfigSource
+    from hydra._internal.core_plugins.importlib_resources_config_source import ImportlibResourcesConfigSource
     from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
     from hydra._internal.sources_registry import SourcesRegistry
 
-    for source in (FileConfigSource, StructuredConfigSource):  # as Hydra does, but without importing every plug-in
-        SourcesRegistry.instance().register(source)
+    for source in (FileConfigSource, ImportlibResourcesConfigSource, StructuredConfigSource):
+        SourcesRegistry.instance().register(source)  # as Hydra does, but without importing every plug-in
     search_path = ConfigSearchPathImpl()
+    search_path.append("hydra", "pkg://hydra.conf")
     for folder in folders:
         search_path.append(PRIMARY, f"file://{folder}")
     search_path.append("schema", "structured://")
     loader: Any = ConfigLoaderImpl(search_path)
-    loader.repository.get_schema_source().store = _private_store()
+    loader.repository.get_schema_source().store = _private_store()  # Hydra 1.4 merges no stored node, and ignores this
     return loader
 
 
