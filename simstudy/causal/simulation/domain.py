@@ -80,7 +80,8 @@ class Causal(Domain):
     def scenarios(
         self, config: Config, methods: Sequence[MethodEntry], truth: GivenTruth, with_setup: WithSetup
     ) -> Scenarios:
-        options, (N, R) = checked_options(config), (config["N"], config["R"])
+        options, keys = checked_options(config), CausalKeys.parsed(config)
+        N, R = CaseKeys.parsed(config).N, keys.R
         if N * R > MAX_RESAMPLED_ROWS:
             raise InputError(
                 f"N={N} and R={R} make {N * R:.0e} resampled rows, hours of work for every replicate. "
@@ -89,7 +90,9 @@ class Causal(Domain):
         rows = supported_rows(MethodKeys.parsed(config), options, methods, self.table, "methods" in config["given"])
         cells = [
             ({"correct": correct, "estimand": row.estimand, "estimator": row.estimator}, row.method)
-            for correct in _specifications(config, options)
+            for correct in _specifications(
+                config["working"], options, keys.correct if "correct" in config["given"] else None
+            )
             for row in rows
         ]
         estimands = list(dict.fromkeys(row.estimand for row in rows))
@@ -145,14 +148,12 @@ class Causal(Domain):
         return float(settings["N"] * per_row + settings["R"] * series * BYTES_PER_RESAMPLE)
 
 
-def _specifications(config: Config, options: Options) -> list[str]:
+def _specifications(working: Config, options: Options, chosen: Sequence[str] | None) -> Sequence[str]:
     """The chosen `correct` settings; by default, all that the working models allow."""
-    working = config["working"]
     scores = ["right"] if options.ps_column else working["propensity"]  # supplied scores have no wrong model
     possible = [name for name, (ps, outcome) in CORRECT.items() if ps in scores and outcome in working["outcome"]]
-    if "correct" not in config["given"]:
+    if chosen is None:
         return possible
-    chosen = list(CausalKeys.parsed(config).correct)
     if impossible := [correct for correct in chosen if correct not in possible]:
         raise InputError(
             f"correct={impossible[0]} needs a `wrong` formula under `working`, and no ps_column in its place. "

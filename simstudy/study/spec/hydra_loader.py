@@ -50,7 +50,7 @@ def _compose(overrides: tuple[str, ...], folders: list[Path]) -> Composed:
             composed = _loader(folders).load_configuration(PRIMARY, list(overrides), RunMode.RUN)
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
         cause = " ".join(str(error.__cause__ or error).partition("Config search path")[0].split())
-        raise InputError(f"Hydra cannot compose {' '.join(overrides)}: {cause}") from error
+        raise InputError(f"Hydra cannot compose {' '.join(overrides) or PRIMARY}: {cause}") from error
     config: Any = OmegaConf.to_container(composed)
     choices = config.pop("hydra")["runtime"]["choices"]
     return Composed(config, choices)
@@ -59,13 +59,9 @@ def _compose(overrides: tuple[str, ...], folders: list[Path]) -> Composed:
 def _loader(folders: list[Path]) -> Any:
     from hydra._internal.config_loader_impl import ConfigLoaderImpl
     from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-    from hydra._internal.core_plugins.file_config_source import FileConfigSource
-    from hydra._internal.core_plugins.importlib_resources_config_source import ImportlibResourcesConfigSource
-    from hydra._internal.core_plugins.structured_config_source import StructuredConfigSource
-    from hydra._internal.sources_registry import SourcesRegistry
+    from hydra.core.plugins import Plugins
 
-    for source in (FileConfigSource, ImportlibResourcesConfigSource, StructuredConfigSource):
-        SourcesRegistry.instance().register(source)  # as Hydra does, but without importing every plug-in
+    Plugins.instance()  # registers file://, pkg:// and structured://
     search_path = ConfigSearchPathImpl()
     search_path.append("hydra", "pkg://hydra.conf")
     for folder in folders:
