@@ -52,6 +52,8 @@ def notes(analysis: Analysis, answers: Answers) -> Iterator[str]:
         )
         if options.ps_column is None:
             yield cautions.TRIMMING_IS_TAKEN_AS_GIVEN
+    if "ps_model" in options.in_use:
+        yield f"The propensity scores are from a {options.ps_model} model."
     if options.ps_column is not None:
         yield f"The scores in '{options.ps_column}' are taken to be known: the SEs allow for no error in them."
     if learners := [key for key in options.in_use if key.endswith("_learner")]:

@@ -38,6 +38,7 @@ def test_the_scores_and_the_model_are_those_of_statsmodels():
     result, theirs = analysis(), sm.Probit(SAMPLE["z"], X).fit(disp=False, tol=1e-12)
     np.testing.assert_allclose(result.rows["propensity"], theirs.predict(), rtol=1e-8)
     np.testing.assert_allclose(result.propensity_model.params, theirs.params, rtol=1e-4)
+    assert "from a probit model" in repr(result)
     weighted = statsmodels_probit(SAMPLE["z"], X, var_weights=SAMPLE["sw"])
     np.testing.assert_allclose(analysis(survey_weights="sw").rows["propensity"], weighted.predict(), rtol=1e-6)
 
@@ -125,6 +126,12 @@ def test_a_study_sweeps_it_and_the_logit_keeps_its_stored_rows(capsys):
     assert swept.loc["logit", "rmse"].tolist() == simstudy.run(**keys)["rmse"].tolist()
     assert "Nothing to compute" in capsys.readouterr().err
     assert not set(swept.loc["logit", "rmse"]) & set(swept.loc["probit", "rmse"])
+
+
+@pytest.mark.slow
+def test_a_method_of_ones_own_can_ask_for_it():
+    simstudy.run(methods=lambda data, rng, ps_model: {"estimate": 0, "link": ps_model}, ps_model="probit", M=1)
+    assert set(simstudy.load()["link"]) == {"probit"}
 
 
 @pytest.mark.slow

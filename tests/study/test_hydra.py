@@ -179,6 +179,42 @@ def test_a_group_of_ones_own_is_added_with_a_plus(cli):
     write("experiment/noisy.yaml", '# @package _global_\ndefaults: [{override /model: "3"}]\nprocess: {noise_sd: 9}')
     (config,) = shown(cli, "--config-dir=mine", "+experiment=noisy")
     assert (config["model"], config["process"]["noise_sd"]) == ("3", 9)
+    write("study.yaml", "config_dir: .\nexperiment: noisy")
+    assert shown(cli, "study=mine") == [config]
+    write("experiment/noisy.yaml", "process: {noise_sd: 9}")
+    assert "start it with the line `# @package" in cli("run", "--config-dir=mine", "+experiment=noisy").stderr
+
+
+def test_files_of_any_group_sweep_and_a_study_file_chooses_them(cli):
+    write("process/loud.yaml", "defaults: [li_li, _self_]\nnoise_sd: 9")
+    write("working/short.yaml", "defaults: [paper, _self_]\npropensity: {wrong: X1}")
+    configs = shown(cli, "--config-dir=mine", "process=li_li,loud", "working=short")
+    found = [(one["process"]["noise_sd"], one["working"]["propensity"]["wrong"]) for one in configs]
+    assert found == [(2, "X1"), (9, "X1")]
+    write("study.yaml", "config_dir: .\nprocess: loud\nworking: short")
+    assert shown(cli, "study=mine") == configs[1:]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "note"),
+    [
+        ("process/mine", "defaults: [li_li, _self_]\ntreatment: {Intercept: 3}", "model/2.yaml makes it -0.78"),
+        ("working/mine", "defaults: [paper, _self_]\ntmle: {right: Z}", "effect/het.yaml makes it Z + X1"),
+        ("model/mine", "# @package _global_\nN: ???", "simstudy.yaml makes it 1000"),
+        ("model/mine", "# @package _global_\nN: 50", None),
+    ],
+)
+def test_a_value_that_one_of_our_files_replaces_gets_a_note(name, text, note, cli):
+    write(f"{name}.yaml", text)
+    output = cli("run", "--cfg=job", "--config-dir=mine", name.replace("/", "="))
+    assert output.code == 0
+    assert f"in {name}.yaml has no effect, because {note}" in output.stderr if note else not output.stderr
+
+
+def test_a_config_that_the_caller_composed_runs_as_the_same_case():
+    config = stock("model='1'", "M=2", "N=150", "methods=[sandwich,tmle_published]", "correct=[both]")
+    ours = simstudy.run(model=1, M=2, N=150, methods="sandwich,tmle_published", correct="both")
+    assert simstudy.run(**config).equals(ours)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +231,15 @@ def test_a_group_of_ones_own_is_added_with_a_plus(cli):
         (MODEL_6 + "method: {jacknife: {groups: 5}}", "Did you mean 'method.jackknife.groups'"),
         (MODEL_6 + "exclude_failed: sandwhich", "Did you mean 'sandwich'"),
         (MODEL_6 + "methods: [tmle]\ntrim: 0.1", "tmle does not work with trim"),
+        (MODEL_6 + "process.noise_sd: 9", "does not read dots in a file. Nest noise_sd under process"),
+        (MODEL_6 + "hydra: {mode: MULTIRUN}", "section `hydra`, which is not supported"),
+        (MODEL_6 + "working: paper", "override /working"),
+        (MODEL_6 + "working: {outcome: X1}", "working.outcome one value.*right, wrong"),
+        (MODEL_6 + "effect: const", "6.yaml only renames the effect.*override /effect"),
+        (MODEL_6 + 'defaults: [_self_, "4"]', "Put _self_ last"),
+        (MODEL_6 + "defaults: [4, _self_]", "Quote a number"),
+        (MODEL_6 + "method: {jackknife: {group: 5}}", "option of jackknife 'group'"),
+        (MODEL_6 + "  noise_sd: [1, 2]", "noise_sd must be a number"),
         (MODEL_6 + "M: 7", "give M several values"),
         (MODEL_6 + "defaults: [nowhere]", "Hydra cannot compose.*nowhere"),
         (MODEL_6 + "N: [", "Hydra cannot compose.*6.yaml"),

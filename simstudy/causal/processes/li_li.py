@@ -26,12 +26,15 @@ class LiLi:
     noise_sd: float
 
     def __post_init__(self) -> None:
+        coefficients = {"noise_sd": self.noise_sd}
         for model in ("treatment", "outcome", "effect"):
             for term, coefficient in getattr(self, model).items():
                 if term not in TERMS:
                     raise ValueError(f"{model} has the term {term}, which is not one of {', '.join(TERMS)}")
-                if isinstance(coefficient, bool) or not isinstance(coefficient, numbers.Real):
-                    raise ValueError(f"{model}.{term} must be a number, not {coefficient!r}")
+                coefficients[f"{model}.{term}"] = coefficient
+        for name, coefficient in coefficients.items():
+            if isinstance(coefficient, bool) or not isinstance(coefficient, numbers.Real):
+                raise ValueError(f"{name} must be a number, not {coefficient!r}")
         if self.noise_sd < 0:
             raise ValueError("noise_sd cannot be negative")
 

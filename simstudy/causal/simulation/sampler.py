@@ -12,7 +12,7 @@ from simstudy.study.compute.protocol import Settings, null_value
 
 Data = dict[str, Array]
 POTENTIAL_OUTCOMES = ("Y0", "Y1")
-OFFERED_IF_SET = ("scale", "trim", "cluster", "survey_weights", "ps_column")
+OFFERED_IF_SET = ("scale", "trim", "cluster", "survey_weights", "ps_column", "ps_model")
 # Whether the propensity model and the outcome model are right.
 CORRECT = {
     "both": ("right", "right"),

@@ -1,11 +1,13 @@
 """Keys that the config did not have: those added with + or ++, as in Hydra, and those in a user's own files."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError, unknown
+from simstudy.study.spec.methods import check_option_names
+from simstudy.study.spec.own_files import HEADER
 from simstudy.study.spec.tree import Config, merged, paths
 
 
@@ -70,7 +72,20 @@ def check_used(new: Collection[str], config: Config, known: Collection[str], tex
         if section in known:
             raise unknown("key", key, [name for name in known if name.startswith(f"{section}.")] or [section])
         if not re.search(rf"\$\{{{re.escape(section)}\b", texts):
-            refusal = unknown("key", section, [name for name in known if "." not in name])
-            if strict:
-                raise InputError(f"A config file sets {key}, which nothing uses. {refusal}")
-            messages.note(f"+{key} has no effect, since nothing uses it. {refusal}")
+            refusal = str(unknown("key", section, [name for name in known if "." not in name]))
+            if not strict:
+                messages.note(
+                    f"+{key} has no effect, since nothing uses it and --config-dir has no such group. {refusal}"
+                )
+                continue
+            # A file's keys go under its folder's name, unless its first line says otherwise.
+            header = f" If the file is in {section}/, start it with the line {HEADER}." if rest else ""
+            raise InputError(f"A config file sets {key}, which nothing uses. {refusal}{header}")
+
+
+def check_method_options(new: Collection[str], config: Config, built_ins: Mapping[str, Callable[..., Any]]) -> None:
+    """Refuse a new option that a built-in method does not have, even if that method is not run."""
+    for _, name, option, *_ in (key.split(".") for key in new if key.startswith("method.") and key.count(".") > 1):
+        target = config["method"][name].get("_target_")
+        if isinstance(target, str) and target in built_ins and not option.startswith("_"):
+            check_option_names(name, built_ins[target], [option])

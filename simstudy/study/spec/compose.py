@@ -12,8 +12,9 @@ from simstudy.base.keys import defaults
 from simstudy.study.spec import additions, conf, groups, hydra_loader
 from simstudy.study.spec.design import Design, read_design
 from simstudy.study.spec.domain import Domain, Domains
-from simstudy.study.spec.groups import LABELS, Written
+from simstudy.study.spec.groups import Written
 from simstudy.study.spec.interpolation import resolved
+from simstudy.study.spec.own_files import LABELS
 from simstudy.study.spec.study_file import StudyFile, read_study_file
 from simstudy.study.spec.sweep import Point, points
 from simstudy.study.spec.tree import Config, merged, nested, paths, plain
@@ -70,6 +71,7 @@ class Composition:
         additions.check_used(written.from_own_files, base, known, texts, strict=True)
         base = additions.with_added(base, [key for key in self.added if key not in known])
         additions.check_used(self.added, base, known, texts, strict=False)
+        additions.check_method_options([*written.from_own_files, *self.added], base, self.domain.methods)
         return base
 
 
@@ -78,16 +80,17 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
     path = keys.pop("study", None)
     file = StudyFile(Path.cwd(), {}, None, {}) if path is None else read_study_file(Path(str(path)).expanduser())
     folder = conf.own_folder(keys.pop("config_dir", file.keys.pop("config_dir", None)))
-    process = _own_process(keys, file, folder)
+    process = _own_process(keys, file, folder, domains)
 
     from_file, from_caller = _flattened(file.keys), _flattened(keys)
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
     design = read_design(from_file, from_caller)
     keys = from_file | from_caller
     if process is None:
-        written = list(groups.composed(keys, marks, folder))
+        written = groups.composed(keys, folder)
         domain = domains.of_study(written[0].config)
-        additions.refuse_present(marks, merged(written[0].config, in_file))
+        own_groups = {key for key in marks if conf.options(key, folder) and not conf.options(key)}
+        additions.refuse_present(marks, merged(written[0].config, in_file, dict.fromkeys(own_groups)))
     elif folder is not None:
         raise InputError("--config-dir and config_dir add to the paper's study. With your own process, use study=.")
     else:
@@ -99,13 +102,24 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
     return Composition(domain, written, file.methods, process is not None, keys, added, design, file.folder)
 
 
-def _own_process(keys: Config, file: StudyFile, folder: Path | None) -> Config | None:
+def _own_process(keys: Config, file: StudyFile, folder: Path | None, domains: Domains) -> Config | None:
     """Return the process's `_target_` and parameters, unless Hydra is to compose them. It is taken out of `keys`."""
+
+    def names_files(value: Any) -> bool:
+        return isinstance(value, str | list | tuple) and set(values.names(value)) <= set(
+            conf.options("process", folder)
+        )
+
     passed = keys.get("process")
-    if callable(passed) or (isinstance(passed, str) and passed not in conf.options("process", folder)):
+    if callable(passed) or (isinstance(passed, str) and not names_files(passed)):
         return {**(file.process or {}), "_target_": keys.pop("process")}
     if isinstance(passed, Mapping) and "_target_" in passed and file.process is None:
-        return dict(keys.pop("process"))
+        # A config that the caller has composed from conf/ is the paper's study, with every key given.
+        is_composed = isinstance(target := passed["_target_"], str) and domains.permanent_id(target) != target
+        return None if is_composed else dict(keys.pop("process"))
+    if file.process and len(file.process) == 1 and names_files(file.process["_target_"]):
+        keys.setdefault("process", file.process["_target_"])
+        return None
     return file.process
 
 

@@ -38,4 +38,4 @@ def chosen(group: str, value: Any, folder: Path | None) -> list[str]:
         return values.choices(group, value, valid)
     except InputError as error:
         place = "a folder that --config-dir or config_dir= names" if folder is None else folder
-        raise InputError(f"{error} One of your own is a file {group}/NAME.yaml in {place}.") from None
+        raise InputError(f"{error} One of your own is a file {group}/NAME.yaml (not .yml) in {place}.") from None

@@ -23,9 +23,17 @@ PRIMARY = "simstudy"
 _COMPOSING = threading.Lock()
 
 
+class Layer(NamedTuple):
+    """One file of a composition."""
+
+    name: str  # such as model/2.yaml
+    package: str  # the section that its keys go to; empty for the top level
+
+
 class Composed(NamedTuple):
     config: Config  # unresolved; it may be shared, so do not change it
     choices: dict[str, str]  # the file that each group contributed
+    layers: list[Layer]  # in the order in which they were merged; listed only where a user's folder took part
 
 
 def compose(overrides: tuple[str, ...], folder: Path | None) -> Composed:
@@ -47,13 +55,19 @@ def _compose(overrides: tuple[str, ...], folders: list[Path]) -> Composed:
 
     try:
         with _COMPOSING, _version_base_kept():
-            composed = _loader(folders).load_configuration(PRIMARY, list(overrides), RunMode.RUN)
+            loader, request = _loader(folders), (PRIMARY, list(overrides), RunMode.RUN)
+            composed = loader.load_configuration(*request)
+            files = loader.compute_defaults_list(*request).defaults if len(folders) > 1 else []
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, OSError, ValueError) as error:
         cause = " ".join(str(error.__cause__ or error).partition("Config search path")[0].split())
-        raise InputError(f"Hydra cannot compose {' '.join(overrides) or PRIMARY}: {cause}") from error
+        advice = ' Quote a number in a defaults list, as in "4".' if cause.endswith("in defaults : int") else ""
+        raise InputError(
+            f"Hydra cannot compose {' '.join(overrides) or PRIMARY}: {cause.rstrip('.')}.{advice}"
+        ) from error
     config: Any = OmegaConf.to_container(composed)
     choices = config.pop("hydra")["runtime"]["choices"]
-    return Composed(config, choices)
+    layers = [Layer(f"{one.config_path.removesuffix('.yaml')}.yaml", one.package or "") for one in files]
+    return Composed(config, choices, [layer for layer in layers if not layer.name.startswith("hydra/")])
 
 
 def _loader(folders: list[Path]) -> Any:

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from simstudy.base import values
@@ -75,8 +75,8 @@ def method_entry(
 
 def check_options(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """Hold a built-in method's options to its annotations."""
+    check_option_names(name, function, options)
     hints = _option_hints(function)
-    values.reject_other_keys(options, hints)
     for option, value in options.items():
         hint, key = hints[option], f"{option} (of {name})"
         if typing.get_origin(hint) is typing.Literal and value not in typing.get_args(hint):
@@ -85,6 +85,12 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
             values.whole_number(key, value, least=1 if option == "folds" else 2)
         if hint is bool:
             values.boolean(key, value)
+
+
+def check_option_names(name: str, function: Callable[..., Any], options: Iterable[str]) -> None:
+    for option in options:
+        if option not in _option_hints(function):
+            raise unknown(f"option of {name}", option, _option_hints(function) or ["none"])
 
 
 @functools.cache

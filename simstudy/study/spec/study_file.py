@@ -34,7 +34,8 @@ def read_study_file(path: Path) -> StudyFile:
     if isinstance(tree.get("process"), str):
         tree["process"] = {"_target_": tree["process"]}
     for section in SECTIONS:
-        if not isinstance(tree.get(section, {}), dict):
+        names_a_file = section == "working" and str(tree.get(section)).isidentifier() and "config_dir" in tree
+        if not (isinstance(tree.get(section, {}), dict) or names_a_file):
             raise InputError(f"In {path}, `{section}` must hold keys and values. See docs/study-files.md.")
 
     folder = path.resolve().parent

@@ -72,10 +72,12 @@ def points(base: Config, keys: Config, design: Design, declared: Mapping[str, Ke
 
 def _unknown(key: str, defaults: Config) -> InputError:
     section = key.partition(".")[0]
+    if inside := next((name for name in defaults if name.startswith(f"{key}.")), None):
+        return InputError(f"{key} is a section of keys. Set each by its dotted name, as in {inside}=.")
     if not (siblings := [name for name in defaults if name.startswith(f"{section}.")]):
         return unknown("key", key, dict.fromkeys([*(name.partition(".")[0] for name in defaults), *NOT_IN_A_CONFIG]))
-    advice = f" To add a key, write +{key}=." if section == "process" else ""
-    return InputError(f"{unknown('key', key, siblings)}{advice}")
+    advice = f"The config has no {key}; +{key}= adds it. " if section == "process" else ""
+    return InputError(f"{advice}{unknown('key', key, siblings)}")
 
 
 def _set(config: Config, key: str, value: Any) -> None:
