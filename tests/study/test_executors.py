@@ -6,17 +6,20 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import simstudy
 from simstudy import InputError
 from simstudy.study.execute import machine
+from simstudy.study.execute.guard import Stopped
 from simstudy.study.execute.remote import runner as remote_runner
 from tests.support import SMALL, assert_same_rows, is_gone, stored_rows, wait_until
 
@@ -56,6 +59,10 @@ class Elsewhere(concurrent.futures.ThreadPoolExecutor):
         while self._to_do:
             self._to_do.pop()()
         return super().submit(*arguments)
+
+
+def wait_for_both_workers(executor):
+    wait_until(lambda: len({one.result() for one in [executor.submit(os.getpid) for _ in range(9)]}) == 2)
 
 
 def run(method, **keys):
@@ -149,7 +156,7 @@ def test_a_large_payload_goes_once_to_each_worker_of_an_executor():
             return super().submit(*arguments)
 
     with Counting(2, multiprocessing.get_context("spawn")) as executor:
-        wait_until(lambda: len({one.result() for one in [executor.submit(os.getpid) for _ in range(9)]}) == 2)
+        wait_for_both_workers(executor)
         sizes.clear()
         assert run(with_a_table(), executor=executor, M=50)["n"].item() == 50
     assert (len(sizes) > 8, sum(size > 1e6 for size in sizes)) == (True, 2)
@@ -261,16 +268,113 @@ def test_a_file_missed_only_there_stops_the_run_and_one_missed_here_too_is_the_m
     Path("other").mkdir()
     spawn = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, spawn, os.chdir, [Path("other").resolve()]) as executor:
-        with pytest.raises(InputError, match=r"lacks something that the method m finds here: .*here\.txt"):
+        with pytest.raises(InputError, match=r"m fails on a worker of the executor, but not here .*here\.txt"):
             run(lambda y, rng: float(np.loadtxt("here.txt")), executor=executor)
         assert not list(Path("results").rglob("*.parquet"))
         assert run(lambda y, rng: float(np.loadtxt("nowhere.txt")), executor=executor)["n_failed"].item() == 12
 
 
-def test_a_variable_that_the_code_reads_has_the_callers_value(monkeypatch):
-    monkeypatch.setenv("SHIFT", "3")
+def test_a_program_that_a_worker_lacks_stops_the_run(monkeypatch):
+    Path("bin").mkdir()
+    Path("bin/myfit").write_text("#!/bin/sh\necho 0.5")
+    Path("bin/myfit").chmod(0o755)
+    with EXECUTORS["processes"]() as executor:
+        wait_for_both_workers(executor)
+        monkeypatch.setenv("PATH", str(Path("bin").resolve()), prepend=os.pathsep)
+        with pytest.raises(InputError, match=r"fails on a worker of the executor, but not here \(raised_CalledProcess"):
+            run(lambda y, rng: float(subprocess.check_output("myfit", shell=True)), executor=executor)
+
+
+@pytest.mark.parametrize("by_name", [False, True])
+@pytest.mark.parametrize("value", ["3", None])
+def test_a_variable_that_the_code_reads_is_as_the_caller_has_it(value, by_name, monkeypatch):
+    monkeypatch.setenv("SHIFT", value) if value else monkeypatch.delenv("SHIFT", raising=False)
+    Path("mine.py").write_text("import os\ndef shift(y, rng): return float(os.environ.get('SHIFT', 0))")
+    method = "mine.shift" if by_name else lambda y, rng: float(os.getenv("SHIFT", "0"))
     with Elsewhere(lambda: monkeypatch.setenv("SHIFT", "9")) as executor:
-        assert run(lambda y, rng: float(os.environ["SHIFT"]), executor=executor, truth=3)["rmse"].item() == 0
+        assert run(method, executor=executor, truth=float(value or 0))["rmse"].item() == 0
+
+
+def test_an_optional_library_that_only_the_worker_has_is_refused(monkeypatch):
+    def method(y, rng):
+        with contextlib.suppress(ImportError):
+            import fastfit
+
+            return fastfit.K
+        return 0.0
+
+    Path("site-packages").mkdir()
+    Path("site-packages/fastfit.py").write_text("K = 100")
+    with (
+        Elsewhere(lambda: monkeypatch.syspath_prepend(Path("site-packages").resolve())) as executor,
+        pytest.raises(InputError, match="has the library fastfit"),
+    ):
+        run(method, executor=executor)
+
+
+@pytest.mark.parametrize("as_executor", [False, True])
+def test_a_dask_worker_without_simstudy_says_so_and_lives(as_executor):
+    def uninstall():
+        sys.modules["simstudy"] = None
+
+    with dask_client(workers=1) as client:
+        client.run(uninstall)
+        before = client.run(os.getpid)
+        with pytest.raises(InputError, match=r"The Dask worker at .* lacks your simstudy"):
+            run(lambda y, rng: 0.5, executor=client.get_executor() if as_executor else client)
+        assert client.run(os.getpid) == before
+    with pytest.raises(InputError, match="has been closed"):
+        run(lambda y, rng: 0.5, executor=client)
+
+
+KILLED_CALLER = """
+import concurrent.futures, os, sys, time
+from pathlib import Path
+import simstudy
+
+def stuck(y, rng):
+    Path(f"stuck-{os.getpid()}").touch()
+    time.sleep(100)
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        from distributed import Client
+    executor = Client(sys.argv[1]) if len(sys.argv) > 1 else concurrent.futures.ProcessPoolExecutor(1)
+    simstudy.run(process=lambda n, rng: 0.0, methods=[stuck], M=1, executor=executor)
+"""
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_running_tasks_stop_when_the_caller_is_killed(on_dask):
+    Path("caller.py").write_text(KILLED_CALLER)
+    with dask_client(workers=1) if on_dask else contextlib.nullcontext() as client:
+        caller = psutil.Popen([sys.executable, "caller.py", *([client.scheduler.address] if on_dask else [])])
+        wait_until(lambda: any(Path().glob("stuck-*")))
+        (stuck,), pool = Path().glob("stuck-*"), caller.children()
+        caller.kill()
+        caller.wait()
+        try:
+            wait_until(lambda: is_gone(int(stuck.name[6:])), seconds=20)
+        finally:
+            for orphan in (one for one in pool if not is_gone(one.pid)):  # the standard library's pool stays for ever
+                orphan.kill()
+        assert [path.name for path in Path("results/runs").iterdir()] == ["cases"]
+        if on_dask:
+            assert not client.run_on_scheduler(
+                lambda dask_scheduler: str(dask_scheduler.worker_plugins).count("simstudy-")
+            )
+
+
+def test_a_task_that_starts_after_an_interrupt_is_stopped_too():
+    class Interrupted(concurrent.futures.ThreadPoolExecutor):
+        def submit(self, *arguments):
+            self.call = arguments
+            raise KeyboardInterrupt
+
+    with Interrupted(1) as executor, pytest.raises(KeyboardInterrupt):
+        run(lambda y, rng: time.sleep(20) or 0.5, executor=executor)
+    function, *arguments = executor.call
+    assert isinstance(function(*arguments), Stopped)
 
 
 @pytest.mark.parametrize(("part", "message"), [(0, "and you have other"), (1, "simstudy is not the same")])

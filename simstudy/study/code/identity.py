@@ -25,6 +25,8 @@ from simstudy.study.code import reads, sources
 GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random.random.__self__}  # type: ignore[attr-defined]
 STANDARD_LIBRARY = Path(os.__file__).parent
 READS_ANYTHING = {"eval", "exec", "globals", "__import__"}
+READS_THE_ENVIRONMENT = {"environ", "getenv"}
+ABSENT = "absent"  # the version of a library that is not installed
 NOT_CONTENT = {
     *("__builtins__", "__cached__", "__doc__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__", "_abc_impl"),
@@ -59,7 +61,7 @@ def version(module: str | None) -> str:
     if top in sys.stdlib_module_names or sources.is_simstudy(top):
         return ""
     if top not in sys.modules and importlib.util.find_spec(top) is None:
-        return "absent"
+        return ABSENT
     return str(getattr(sys.modules.get(top), "__version__", None) or _distribution_version(top))
 
 
@@ -81,7 +83,7 @@ class Survey:
         self.named_globals: list[tuple[FunctionType, dict[str, Any]]] = []  # those named only in formulas
         self.libraries: dict[str, str] = {}  # the version of each that it uses
         self.unloaded_modules: dict[str, str] = {}  # the user's, which it will import from their files
-        self.environment: dict[str, str] = {}  # the variables that it may read
+        self.variables: set[str] = set()  # the names by which it may read the environment
         self.obstacle: str | None = None
         self.reads_anything = self.has_generator = False
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
@@ -92,15 +94,15 @@ class Survey:
         self._visit(subject, "it")
         self._visit_named_globals()
         if self._reads_environment:
-            self.environment = {name: os.environ[name] for name in self._texts.intersection(os.environ)}
-            self._add(sorted(self.environment.items()))
+            self.variables = self._texts
+            self._add(sorted((name, os.environ[name]) for name in self._texts.intersection(os.environ)))
         self.code = self._hash.hexdigest()[:16]
 
     def _add(self, *words: object) -> None:
         self._hash.update(ascii(words).encode())
 
     def _version(self, module: str) -> str:
-        if (found := version(module)) not in ("", "absent"):
+        if found := version(module):
             self.libraries[module.partition(".")[0]] = found
         return found
 
@@ -227,7 +229,7 @@ class Survey:
         if dynamic:
             self.reads_anything = True
             self.obstacle = self.obstacle or f"{code.co_name} uses {min(dynamic)}, which may read anything"
-        self._reads_environment |= bool({"environ", "getenv"} & attributes)
+        self._reads_environment |= bool(READS_THE_ENVIRONMENT & attributes)
         for module in reads.imported_modules(function):
             self._visit_import(module)
 

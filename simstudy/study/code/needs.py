@@ -1,5 +1,6 @@
 """What a study takes from its surroundings, and so needs on an executor's worker, which may be another machine."""
 
+import ast
 import contextlib
 import importlib
 import os
@@ -25,20 +26,22 @@ class Needs:
     libraries: dict[str, str]  # their versions
     modules: dict[tuple[str, str], str]  # the fingerprint of each (module, folder) that is read from its file
     inputs: dict[str, str]  # their checksums
-    environment: dict[str, str]  # the variables that the code reads
+    environment: dict[str, str | None]  # the variables that the code may read; None for one that is not set
 
     @classmethod
     def of(cls, surveys: Sequence[identity.Survey], parts: Iterable[Component], inputs: dict[str, str]) -> "Needs":
         paths = [Path(entry).resolve() for entry in sys.path]
         own = [path for path in paths if not (sources.is_installed(path) or path.is_relative_to(sys.base_prefix))]
-        named = {(part.module, part.folder): part.code for part in parts if not (part.live or part.built_in)}
+        modules = {(part.module, part.folder): part.code for part in parts if not (part.live or part.built_in)}
+        modules |= {(name, ""): code for one in surveys for name, code in one.unloaded_modules.items()}
+        variables = set().union(*(one.variables for one in surveys), *(_variables_in(*place) for place in modules))
         return cls(
             working_folder=str(Path.cwd()),
             import_path=list(map(str, own)),
             libraries={name: version for one in surveys for name, version in one.libraries.items()},
-            modules=named | {(name, ""): code for one in surveys for name, code in one.unloaded_modules.items()},
+            modules=modules,
             inputs=inputs,
-            environment={name: value for one in surveys for name, value in one.environment.items()},
+            environment={name: os.environ.get(name) for name in variables if name.isascii() and name.isidentifier()},
         )
 
     def establish(self) -> None:
@@ -46,7 +49,11 @@ class Needs:
         with contextlib.suppress(OSError):  # most studies read no file
             os.chdir(self.working_folder)
         sys.path[:0] = self.import_path
-        os.environ.update(self.environment)
+        for name, value in self.environment.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
         for name, version in self.libraries.items():
             _check_library(name, version)
         for (module, folder), code in self.modules.items():
@@ -64,9 +71,21 @@ class Needs:
                 raise InputError(f"Its copy of the input {path} differs from yours. Copy it again.")
 
 
+def _variables_in(module: str, folder: str) -> set[str]:
+    """List the strings in a user's files, if any of those reads the environment: each may name a variable."""
+    trees = [ast.parse(path.read_bytes()) for path in sources.editable_files(module, folder).values()]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    names = {getattr(node, field, None) for node in nodes for field in ("attr", "id")}
+    if names.isdisjoint(identity.READS_THE_ENVIRONMENT):
+        return set()
+    return {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+
+
 def _check_library(name: str, wanted: str) -> None:
     if identity.version(name) == wanted:
         return
+    if wanted == identity.ABSENT:
+        raise InputError(f"It has the library {name}, which your code tries to import and you lack. Install it here.")
     try:
         importlib.import_module(name)  # its version may be known only then
     except ImportError as error:

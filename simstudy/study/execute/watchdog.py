@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -27,19 +28,23 @@ def kill_with_descendants(worker: psutil.Process) -> None:
             os.killpg(worker.pid, signal.SIGKILL)
 
 
-def _is_alive(process: psutil.Process) -> bool:
-    return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+def is_alive(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    return False
 
 
-def watch(runner_pid: int, worker_pid: int) -> None:
+def watch(runner_pid: int, worker_pid: int, activity_file: str) -> None:
     with contextlib.suppress(psutil.NoSuchProcess):
         worker = psutil.Process(worker_pid)
         with contextlib.suppress(psutil.NoSuchProcess):
             runner = psutil.Process(runner_pid)
-            while _is_alive(runner) and _is_alive(worker):
+            while is_alive(runner) and is_alive(worker):
                 time.sleep(PAUSE)
         kill_with_descendants(worker)
+    with contextlib.suppress(OSError):  # a worker that had started has done so itself
+        Path(activity_file).unlink()
 
 
 if __name__ == "__main__":
-    watch(*map(int, sys.argv[1:]))
+    watch(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])

@@ -71,7 +71,7 @@ class WorkerProcess:
                 self._process.start()
             undo.callback(self._wait)
             undo.callback(watchdog.kill_with_descendants, psutil.Process(self._process.pid))
-            undo.enter_context(_watched(self._process.pid))
+            undo.enter_context(_watched(self._process.pid, self._activity_file.name))
             self._undo = undo.pop_all()
 
     def compute(self, task: Task, timeout: float | None) -> Finished | Exception | Ended:
@@ -157,10 +157,10 @@ def _may_start_a_process() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _watched(pid: int) -> Iterator[None]:
+def _watched(pid: int, activity_file: str) -> Iterator[None]:
     """Run the watchdog beside a worker. It does without `site`, so it starts at once, and finds psutil by its path."""
     with subprocess.Popen(
-        [sys.executable, "-S", "-P", watchdog.__file__, str(os.getpid()), str(pid)],
+        [sys.executable, "-S", "-P", watchdog.__file__, str(os.getpid()), str(pid), activity_file],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": str(Path(psutil.__file__).parents[1])},

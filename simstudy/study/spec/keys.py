@@ -41,18 +41,23 @@ def _seconds(name: str, value: Any) -> float:
     return values.positive(name, value, example=60)
 
 
-def is_dask_client(value: Any) -> bool:
-    return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)
+def dask_client_of(executor: Any) -> Any:
+    """Return the Dask client that this is, or that is behind it, or else None."""
+    client = getattr(executor, "_client", executor)  # that of `client.get_executor()`
+    return client if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client) else None
 
 
 def _executor(name: str, value: Any) -> Any:
-    if is_dask_client(value) and value.asynchronous:
-        raise InputError(f"{name} is an asynchronous Dask client, and `run` waits for its tasks. Make a plain one.")
-    if not (isinstance(value, Executor) or is_dask_client(value)):
+    client = dask_client_of(value)
+    if client is None and not isinstance(value, Executor):
         raise InputError(
-            f"{name} must be a concurrent.futures.Executor or a Dask Client, not a {type(value).__name__}. "
+            f"{name} must be a concurrent.futures.Executor or a Dask Client, not {value!r:.60}. "
             f"Pass one from Python, as in simstudy.run(..., {name}=Client(cluster))."
         )
+    if client is not None and client.asynchronous:
+        raise InputError(f"{name} is an asynchronous Dask client, and `run` waits for its tasks. Make a plain one.")
+    if client is not None and client.status in ("closing", "closed"):
+        raise InputError(f"{name} is a Dask client that has been closed. Make a new one.")
     return value
 
 

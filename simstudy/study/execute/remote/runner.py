@@ -11,21 +11,15 @@ from simstudy.base.errors import InputError
 from simstudy.study.compute.protocol import Answer
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.guard import Guard, Stopped
-from simstudy.study.execute.remote.links import DaskLink, ExecutorLink, Link
+from simstudy.study.execute.remote.dask_link import DaskLink
+from simstudy.study.execute.remote.links import ExecutorLink, Link
 from simstudy.study.execute.remote.session import Reply, Ticket, software
 from simstudy.study.execute.tasks import Schedule, Task
 from simstudy.study.execute.worker import Payload
-from simstudy.study.spec.keys import is_dask_client
+from simstudy.study.spec.keys import dask_client_of
 from simstudy.study.spec.plan import Study
 
 TICK = 0.005  # seconds between looks at the futures
-# A method may fail like this only because of where it runs. That must not be stored as its result.
-MAY_BE_THE_WORKERS = (
-    "raised_ModuleNotFoundError",
-    "raised_ImportError",
-    "raised_FileNotFoundError",
-    "raised_PermissionError",
-)
 _STATUS = Answer._fields.index("status")
 
 
@@ -36,7 +30,7 @@ class ExecutorRunner:
         self._study = study
         self._link: Link | None = None
         self._submitted = 0
-        self._own_failures: set[tuple[str, str]] = set()  # each method and message that also occurs here
+        self._own_failures: set[tuple[str, str]] = set()  # each method and status that also occurs here
 
     def run(self, tasks: list[Task]) -> Generator[Finished, None, None]:
         schedule, running = Schedule(tasks, 1), dict[Any, Task]()
@@ -70,45 +64,47 @@ class ExecutorRunner:
             self._submitted += 1
         if not (done := [future for future in running if future.done()]):
             time.sleep(TICK)
-        replies = []
+        replies: list[Finished | Exception] = []
         for future in done:
             task = running.pop(future)
-            reply: Reply = future.result()
+            reply: Reply | str = future.result()
             if reply is None:
                 running[link.submit(task, with_payload=True)] = task
             else:
-                replies.append(reply)
+                replies.append(InputError(reply) if isinstance(reply, str) else reply)
         return replies
 
     def _new_link(self) -> Link:
         study = self._study
         ticket = Ticket(f"simstudy-{uuid.uuid4().hex}", study.timeout, software())
         payload = pickle.dumps(Payload(study.cases, study.parcel, study.needs))
-        if is_dask_client(study.executor):
-            return DaskLink(study.executor, ticket, payload, study.n_jobs)
+        if (client := dask_client_of(study.executor)) is not None:
+            return DaskLink(client, study.executor.submit, ticket, payload, study.n_jobs)
         return ExecutorLink(study.executor, ticket, payload, study.n_jobs, study.out)
 
     def _refuse_what_a_worker_lacks(self, finished: Finished) -> None:
-        """Repeat on this machine any call that missed a module or a file, to learn whether the worker is at fault."""
+        """Repeat here each method's first error of each type. One that is the worker's fault must not be stored."""
         for (index, wanted), (_, answers) in zip(finished.task.work, finished.rows, strict=True):
             for position, fields in enumerate(answers):
-                if fields[_STATUS] in MAY_BE_THE_WORKERS:
+                if fields[_STATUS].startswith("raised_"):
                     replicate, series = divmod(position, len(wanted))
                     task = Task(((index, (wanted[series],)),), finished.task.replicates[replicate : replicate + 1])
                     self._repeat_here(task, self._study.cases[index].series[wanted[series]].method, Answer(*fields))
 
     def _repeat_here(self, task: Task, method: str, there: Answer) -> None:
-        if (method, there.message) in self._own_failures:
+        if (method, there.status) in self._own_failures:
             return
         payload = pickle.dumps(Payload(self._study.cases, self._study.parcel))
         with contextlib.closing(Guard(payload, self._study.timeout)) as guard:
             ((_, (here,)),) = guard.compute(task).rows
-        if here[_STATUS] != there.status:
+        if not here[_STATUS].startswith("raised_"):
+            replicate = task.replicates.start
             raise InputError(
-                f"A worker of the executor lacks something that the method {method} finds here: {there.message}. "
-                "Install it or copy it there. Finished work is kept."
+                f"The method {method} fails on a worker of the executor, but not here ({there.status}: "
+                f"{there.message}). If the worker lacks a library, a file or a program, put it there. Otherwise "
+                f'compute that row here, with replicates="{replicate}-{replicate}" and no executor.'
             )
-        self._own_failures.add((method, there.message))
+        self._own_failures.add((method, there.status))
 
 
 @contextlib.contextmanager

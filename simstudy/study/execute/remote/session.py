@@ -1,12 +1,10 @@
 """Inside an executor's worker: the function that it is given, and the study that is kept between two calls of it."""
 
-import contextlib
 import socket
 import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 from simstudy.base.errors import InputError
@@ -14,9 +12,10 @@ from simstudy.study.code.parcel import Unsendable
 from simstudy.study.code.sources import fingerprint
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.guard import Guard
+from simstudy.study.execute.remote.caller import Caller, IsOver
 from simstudy.study.execute.tasks import Task
 
-IDLE_SECONDS = 60  # after which a study counts as over, since a caller that was killed cannot say so
+IDLE_SECONDS = 60  # after which a study counts as over, since not every worker can tell
 TICK = 0.1  # seconds between looks at whether it is over
 
 Reply = Finished | Exception | None  # None asks for the payload
@@ -38,13 +37,13 @@ def software() -> tuple[str, str]:
 class _Session:
     """One study's guarded processes on this worker. They end soon after the study does."""
 
-    def __init__(self, ticket: Ticket, payload: bytes, is_over: Callable[[], bool]) -> None:
+    def __init__(self, ticket: Ticket, payload: bytes, is_over: IsOver) -> None:
         self.guard = Guard(payload, ticket.timeout)
         self.calls = 0  # now running
         self.idle_since = time.monotonic()
         threading.Thread(target=self._close_when_over, args=(ticket.study, is_over), daemon=True).start()
 
-    def _close_when_over(self, study: str, is_over: Callable[[], bool]) -> None:
+    def _close_when_over(self, study: str, is_over: IsOver) -> None:
         while not is_over():
             with _LOCK:
                 if not self.calls and time.monotonic() - self.idle_since > IDLE_SECONDS:
@@ -58,10 +57,9 @@ _SESSIONS: dict[str, _Session] = {}
 _LOCK = threading.Lock()
 
 
-def compute_on_executor(ticket: Ticket, task: Task, payload: bytes | None, marker: str) -> Reply:
-    """Compute a task. If this worker can see the caller's `marker` file, the study is over once that has gone."""
-    is_shared = ticket.study not in _SESSIONS and _exists(marker)
-    return _compute(ticket, task, payload, lambda: is_shared and not _exists(marker))
+def compute_on_executor(ticket: Ticket, task: Task, payload: bytes | None, caller: Caller) -> Reply:
+    """Compute a task. The study is over once its caller is, as far as this worker can tell."""
+    return _compute(ticket, task, payload, caller.watcher)
 
 
 def compute_on_dask(ticket: Ticket, task: Task) -> Reply:
@@ -70,16 +68,14 @@ def compute_on_dask(ticket: Ticket, task: Task) -> Reply:
 
     plugins = get_worker().plugins
     payload = getattr(plugins.get(ticket.study), "payload", None)
-    return _compute(ticket, task, payload, lambda: ticket.study not in plugins)
+
+    def is_over() -> bool:
+        return ticket.study not in plugins
+
+    return _compute(ticket, task, payload, lambda: is_over)
 
 
-def _exists(marker: str) -> bool:
-    with contextlib.suppress(OSError):
-        return Path(marker).exists()
-    return False
-
-
-def _compute(ticket: Ticket, task: Task, payload: bytes | None, is_over: Callable[[], bool]) -> Reply:
+def _compute(ticket: Ticket, task: Task, payload: bytes | None, watcher: Callable[[], IsOver]) -> Reply:
     """Errors of the study are returned, so that any which the executor raises are its own."""
     try:
         with _LOCK:
@@ -87,7 +83,7 @@ def _compute(ticket: Ticket, task: Task, payload: bytes | None, is_over: Callabl
                 _check_software(ticket)
                 if payload is None:
                     return None
-                _SESSIONS[ticket.study] = _Session(ticket, payload, is_over)
+                _SESSIONS[ticket.study] = _Session(ticket, payload, watcher())
             session = _SESSIONS[ticket.study]
             session.calls += 1
         try:

@@ -1,0 +1,88 @@
+"""Handing tasks to a Dask cluster.
+
+A Dask worker exits if it cannot unpickle a task. So all that goes to the cluster is defined inside a function, which
+makes it travel by value, and a worker without simstudy can say so.
+"""
+
+import contextlib
+import pickle
+import time
+from collections.abc import Callable
+from typing import Any
+
+from simstudy.base import messages
+from simstudy.study.execute.remote.session import Ticket, compute_on_dask
+from simstudy.study.execute.tasks import Task
+
+RECOUNT_SECONDS = 1
+PATIENCE_SECONDS = 10  # before a note says that there is no worker
+
+
+class DaskLink:
+    """A `Link` to a Dask `Client`. The payload is a worker plug-in, which the scheduler gives to any that joins."""
+
+    def __init__(
+        self, client: Any, submit: Callable[..., Any], ticket: Ticket, payload: bytes, n_jobs: int | None
+    ) -> None:
+        self._client = client
+        self._submit = submit
+        self._ticket = ticket
+        self._n_jobs = n_jobs
+        self._threads = 0
+        self._counted = -float("inf")
+        self._note_due: float | None = time.monotonic() + PATIENCE_SECONDS
+        client.register_plugin(_cleaner(ticket.study, client.id), name=ticket.study)
+        client.register_plugin(_holder(payload), name=ticket.study)
+
+    def slots(self) -> int:
+        """Keep a second task waiting for each thread, since a round trip through the scheduler takes a while."""
+        if (now := time.monotonic()) > self._counted + RECOUNT_SECONDS:
+            self._threads, self._counted = sum(self._client.nthreads().values()), now
+        if self._threads:
+            self._note_due = now + PATIENCE_SECONDS
+        elif self._note_due is not None and now > self._note_due:
+            self._note_due = None
+            messages.note("The Dask cluster has no worker. The study waits for one.")
+        return self._n_jobs or 2 * max(self._threads, 1)
+
+    def submit(self, task: Task, with_payload: bool) -> Any:
+        def simstudy_task(call: bytes, _: float) -> Any:
+            import socket
+
+            try:
+                function, *arguments = pickle.loads(call)
+            except Exception as error:
+                return f"The Dask worker at {socket.gethostname()} lacks your simstudy ({error}). Install it there."
+            return function(*arguments)
+
+        # The time makes each call distinct, or Dask would answer a repeated task from its memory.
+        return self._submit(simstudy_task, pickle.dumps((compute_on_dask, self._ticket, task)), time.monotonic())
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # the cluster may have gone, which the run has reported
+            self._client.unregister_worker_plugin(self._ticket.study)
+            self._client.unregister_scheduler_plugin(self._ticket.study)
+
+
+def _holder(payload: bytes) -> Any:
+    """Make the worker plug-in that holds the payload. Workers stop the study when it is removed."""
+    from distributed import WorkerPlugin
+
+    class Holder(WorkerPlugin):
+        def __init__(self, payload: bytes) -> None:
+            self.payload = payload
+
+    return Holder(payload)
+
+
+def _cleaner(study: str, client_id: str) -> Any:
+    """Make the scheduler plug-in that removes the holder if the client goes, as when a notebook is restarted."""
+    from distributed import SchedulerPlugin
+
+    class Cleaner(SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == client_id:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, study)
+                scheduler.loop.add_callback(scheduler.remove_plugin, study)
+
+    return Cleaner()
