@@ -129,9 +129,10 @@ def test_a_study_sweeps_it_and_the_logit_keeps_its_stored_rows(capsys):
 
 
 @pytest.mark.slow
-def test_a_method_of_ones_own_can_ask_for_it():
+def test_a_method_of_ones_own_can_ask_for_it(capsys):
     simstudy.run(methods=lambda data, rng, ps_model: {"estimate": 0, "link": ps_model}, ps_model="probit", M=1)
     assert set(simstudy.load()["link"]) == {"probit"}
+    assert "To apply ps_model, name that as a parameter" in capsys.readouterr().err
 
 
 @pytest.mark.slow

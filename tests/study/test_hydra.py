@@ -151,6 +151,18 @@ def test_a_study_file_is_shown_and_takes_added_keys(cli):
     assert "has timeout already" in cli("run", study, "+timeout=5").stderr
 
 
+def test_a_study_file_may_refer_to_a_key_that_is_added(cli):
+    write("shifted.py", "def draw(n, rng, mu): return mu\ndef read(data, rng, less): return {'estimate': data - less}")
+    method = "methods: {read: {_target_: shifted.read, less: '${less}'}}"
+    write("study.yaml", f"process: {{_target_: shifted.draw, mu: '${{shift}}'}}\n{method}\ntruth: 5")
+    assert cli("run", "study=mine", "+shift=5", "+less=2", M=2).code == 0
+    assert simstudy.load()["estimate"].tolist() == [3, 3]
+
+    write("study.yaml", "process: {noise_sd: '${noise}'}")
+    by_key = simstudy.run(**QUICK, **{"process.noise_sd": 9}, out="key")
+    assert simstudy.run(study="mine", **QUICK, **{"+noise": 9}, out="added")["rmse"].item() == by_key["rmse"].item()
+
+
 def test_a_model_of_ones_own_runs_from_the_command_line_and_from_python(cli):
     write("model/6.yaml", MODEL_6)
     printed = cli("run", "--config-dir", "mine", model="2,6", **QUICK, format="csv").csv()

@@ -21,7 +21,7 @@ def remarks(setup: Setup, series: Sequence[Series], truth: Truth | None, trial: 
         )
     own = sorted({one.method for one in series if not one.component.built_in})
     if own and (keys := [key for key in OFFERED_IF_SET if key in settings and key != "scale"]):
-        yield f"{', '.join(own)} gets all the rows, unweighted. To apply {' or '.join(keys)}, name that as a parameter."
+        yield f"{', '.join(own)} gets the data as drawn. To apply {' or '.join(keys)}, name that as a parameter."
     stated = [key for key in ("scale", "trim", "survey_weights") if key in settings] if truth or trial.truth else []
     if not stated and "survey_weights" in settings and hasattr(setup.process, "truth"):
         stated = ["survey_weights"]

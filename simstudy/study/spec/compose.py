@@ -66,8 +66,10 @@ class Composition:
         return merged(base, {"method": self.own_methods})  # a study file may change one option of a built-in method
 
     def _with_new_keys(self, base: Config, written: Written) -> Config:
-        usual = self._with_defaults(hydra_loader.compose((), None).config) if written.from_own_files else base
-        known, texts = paths(resolved(usual)).keys(), repr([base, self.keys])
+        usual = hydra_loader.compose((), None).config if written.from_own_files else written.config
+        if not self.is_on_own_process:  # in conf/ a reference stands for a section, but a user's may await a new key
+            usual = resolved(usual)
+        known, texts = paths(self._with_defaults(usual)).keys(), repr([base, self.keys])
         additions.check_used(written.from_own_files, base, known, texts, strict=True)
         base = additions.with_added(base, [key for key in self.added if key not in known])
         additions.check_used(self.added, base, known, texts, strict=False)
