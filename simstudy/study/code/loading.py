@@ -109,11 +109,11 @@ def load(part: Component) -> Callable[..., Any]:
 
 def set_up(case: Case) -> Setup:
     """Call it inside `own_code`."""
-    _free_earlier_processes()
+    if own_process := case.process.built_in is None:
+        _free_earlier_processes()
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
     process = _built(load(case.process), parameters, case)
-    own_process = case.process.built_in is None
     return Setup(settings, process, case.domain.sampler, case.targets, own_process)
 
 
