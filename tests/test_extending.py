@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+from statsmodels.tools.numdiff import approx_fprime
 
 import simstudy
 from simstudy.causal.estimands import ESTIMANDS
@@ -45,11 +47,22 @@ def test_a_measure(monkeypatch, cli):
 
 def test_a_model_family(monkeypatch):
     monkeypatch.setitem(SCORE_FAMILIES, "cloglog", documented("a model family"))
-    keys = {"estimator": "weighting", "estimand": "ATT", "methods": "sandwich,jackknife", "ps_model": "cloglog"}
-    result = simstudy.estimate(DATA / "peers" / "sample.csv", "z", "y", ["x1", "x2"], **keys)
-    np.testing.assert_allclose(result.rows["propensity"], result.propensity_model.predict(), rtol=1e-3)
-    sandwich, jackknife = result.tidy()["se"]
-    assert sandwich == pytest.approx(jackknife, rel=0.05)
+    data, keys = pd.read_csv(DATA / "peers" / "sample.csv"), {"estimator": "weighting", "methods": "sandwich"}
+    result = simstudy.estimate(data, "z", "y", ["x1", "x2"], **keys, estimand="ATT", ps_model="cloglog").tidy()
+
+    z, y, x = data["z"].to_numpy(), data["y"].to_numpy(), sm.add_constant(data[["x1", "x2"]].to_numpy())
+    model = sm.GLM(z, x, sm.families.Binomial(sm.families.links.CLogLog()))
+    beta = model.fit(tol=1e-13).params
+
+    def effect_and_terms(beta):
+        score = model.predict(beta)
+        arms = [weights / weights.sum() for weights in (z, (1 - z) * score / (1 - score))]
+        return (arms[0] - arms[1]) @ y, arms[0] * (y - arms[0] @ y) - arms[1] * (y - arms[1] @ y)
+
+    effect, terms = effect_and_terms(beta)
+    slope = approx_fprime(beta, lambda beta: effect_and_terms(beta)[0], centered=True)
+    influence = terms - model.score_obs(beta) @ np.linalg.solve(model.hessian(beta, observed=True), slope)
+    np.testing.assert_allclose(result[["estimate", "se"]], [[effect, np.linalg.norm(influence)]], rtol=1e-5)
 
 
 def test_the_documented_key_is_the_real_one():

@@ -53,7 +53,7 @@ def test_a_page_starts_with_an_example_and_its_examples_run(page, cli, monkeypat
     assert page.name == "README.md" or text.split("\n\n")[1].startswith("```")
     for language, title, code in BLOCK.findall(text):
         if title:
-            Path(title).parent.mkdir(exist_ok=True)
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(code)
         elif language == "python":
             exec(code, namespace)
