@@ -65,8 +65,7 @@ class Context:
 
     def wald(self, statistic: Statistic, estimate: float, se: float, df: float | None = None) -> Inference:
         """By default with the degrees of freedom of the sampling."""
-        if df is None:
-            df = math.inf if self.sampling.cluster is None else self.sampling.df(self.units(statistic))
+        df = self.sampling.df(self.units(statistic)) if df is None else df
         lower, upper, p_value = wald(estimate, se, self.level, df, statistic.null)
         return Inference(estimate, se, lower, upper, p_value, df if df < math.inf else math.nan)
 
