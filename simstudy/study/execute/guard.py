@@ -1,5 +1,6 @@
 """Computing a task in a worker, so that an own method that kills it, or takes too long, costs only its own rows."""
 
+import pickle
 import threading
 
 from simstudy.base.errors import InputError
@@ -8,8 +9,9 @@ from simstudy.study.compute.protocol import Answer
 from simstudy.study.compute.replicate import IN_SIMSTUDY, IN_THE_PROCESS
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.tasks import Task
+from simstudy.study.execute.worker import Payload
 from simstudy.study.execute.worker_process import Ended, WorkerProcess
-from simstudy.study.spec.plan import TIMEOUT
+from simstudy.study.spec.plan import TIMEOUT, Study
 
 FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")  # anybody may send these, so the call gets a second try
 OF_THE_MACHINE = ("SIGXFSZ", "SIGXCPU")
@@ -32,6 +34,11 @@ class Guard:
         self._workers: set[WorkerProcess] = set()
         self._idle: list[WorkerProcess] = []
         self._is_closed = False
+
+    @classmethod
+    def on_the_callers_machine(cls, study: Study) -> "Guard":
+        """Guard a study where it was defined, so that its workers have no needs to check."""
+        return cls(pickle.dumps(Payload(study.cases, study.parcel)), study.timeout)
 
     def compute(self, task: Task) -> Finished:
         """Compute a task. After a fatal call it begins again in a new worker, with that call's answer given."""

@@ -4,7 +4,6 @@ joblib dispatches them on threads, and each thread drives a loky process that it
 backend a crash would end every other task too, and a study with one job would run unguarded in the caller's process.
 """
 
-import pickle
 import threading
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
@@ -19,7 +18,6 @@ from simstudy.study.code.parcel import RUNS_UNGUARDED, Unsendable
 from simstudy.study.execute.computer import Computer, Finished
 from simstudy.study.execute.guard import Guard
 from simstudy.study.execute.tasks import Schedule, Task
-from simstudy.study.execute.worker import Payload
 from simstudy.study.spec.plan import Study
 
 
@@ -37,8 +35,7 @@ class LocalRunner:
         count = self._worker_count(tasks)
         schedule = Schedule(tasks, max(count, 1))
         if count or self._guard:
-            payload = Payload(self._study.cases, self._study.parcel)
-            self._guard = self._guard or Guard(pickle.dumps(payload), self._study.timeout)
+            self._guard = self._guard or Guard.on_the_callers_machine(self._study)
             try:
                 yield from self._in_parallel(schedule, self._guard.compute)
                 return

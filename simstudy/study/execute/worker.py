@@ -21,6 +21,7 @@ from simstudy.study.spec.plan import Case
 
 # The replicate, what is running, and since when. It is in a mapped file, which outlives a crash.
 ACTIVITY = struct.Struct("qqd")
+OTHER_SIMSTUDY = "Its simstudy is not the same as yours. Install one version on both."
 
 
 class Payload(NamedTuple):
@@ -57,7 +58,7 @@ def _unpacked(payload: Payload) -> Sequence[Case]:
     built_in = (part for part in case.components if part.built_in)
     if case.engine != engine_code(case.domain) or any(part.code != code_now(part, case.domain) for part in built_in):
         if payload.needs is not None:
-            raise InputError("Its simstudy is not the same as yours. Install one version on both.")
+            raise InputError(OTHER_SIMSTUDY)
         raise InputError("simstudy's code has changed since this process loaded it. Start Python again.")
     if payload.needs is not None:
         payload.needs.establish()

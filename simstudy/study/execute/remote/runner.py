@@ -94,8 +94,7 @@ class ExecutorRunner:
     def _repeat_here(self, task: Task, method: str, there: Answer) -> None:
         if (method, there.status) in self._own_failures:
             return
-        payload = pickle.dumps(Payload(self._study.cases, self._study.parcel))
-        with contextlib.closing(Guard(payload, self._study.timeout)) as guard:
+        with contextlib.closing(Guard.on_the_callers_machine(self._study)) as guard:
             ((_, (here,)),) = guard.compute(task).rows
         if not here[_STATUS].startswith("raised_"):
             replicate = task.replicates.start

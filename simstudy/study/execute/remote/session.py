@@ -14,6 +14,7 @@ from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.guard import Guard
 from simstudy.study.execute.remote.caller import Caller, IsOver
 from simstudy.study.execute.tasks import Task
+from simstudy.study.execute.worker import OTHER_SIMSTUDY
 
 IDLE_SECONDS = 60  # after which a study counts as over, since not every worker can tell
 TICK = 0.1  # seconds between looks at whether it is over
@@ -107,4 +108,4 @@ def _check_software(ticket: Ticket) -> None:
     if python != callers_python:
         raise InputError(f"It has Python {python}, and you have {callers_python}. Use one version on both.")
     if code != callers_code:
-        raise InputError("Its simstudy is not the same as yours. Install one version on both.")
+        raise InputError(OTHER_SIMSTUDY)
