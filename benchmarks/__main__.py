@@ -5,9 +5,10 @@ import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import commands, costs, coverage, estimate, options, replicate, studies
+from benchmarks.calibration import run as calibration
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parts = ["replicate", "scaling", "studies", "costs", "estimate", "coverage", "options"]
+parts = ["replicate", "scaling", "studies", "costs", "estimate", "coverage", "options", "calibration"]
 parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
@@ -26,4 +27,5 @@ with threadpool_limits(limits=1):
         "costs": costs.main,
         "coverage": coverage.main,
         "options": options.main,
+        "calibration": calibration.main,
     }[arguments.part]()
