@@ -11,7 +11,7 @@ if workflow.is_main_process:
     from simstudy.cli.workflow.planning import forget_what_is_lost, planned
 
     try:
-        plan, study = planned(config)
+        plan, study = planned(config, workflow.config_settings.config_args or ())
         forget_what_is_lost(plan, study)
     except InputError as error:
         print(f"simstudy: {error}", file=sys.stderr)

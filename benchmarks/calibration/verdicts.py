@@ -15,6 +15,8 @@ SILENT_SHARE = 0.5  # of a cell's replicates
 CELL = ["estimand", "estimator", "method"]
 # These say what was done, and give no reason for doubt.
 NOT_WARNINGS = re.compile(r"A \w+ has a leverage of 1.*?typical residual\.|\d+ of \d+ propensity scores were .*?\]\.")
+# These send a user to sandwich_adjusted, so they do not excuse it.
+FOR_OTHERS = re.compile(r"(There are few clusters|A few large).*?tend to be too short\.")
 
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
@@ -23,7 +25,9 @@ def judged(rows: pd.DataFrame) -> pd.DataFrame:
     A cell is `silent` if at least half of its replicates are. It is `suspect` if it then passes a limit, and `flagged`
     if it does so by more than Monte Carlo error.
     """
-    warned = (rows["message"].str.replace(NOT_WARNINGS, "", regex=True).str.strip() != "") | (rows["warnings"] > 0)
+    message = rows["message"].str.replace(NOT_WARNINGS, "", regex=True)
+    message = message.mask(rows["method"] == "sandwich_adjusted", message.str.replace(FOR_OTHERS, "", regex=True))
+    warned = (message.str.strip() != "") | (rows["warnings"] > 0)
     silent = rows.assign(status=rows["status"].mask(warned, "warned"))
     cells = simstudy.summarize(silent, measures="signed_bias")
     cells["M"] = cells["n"] + cells["n_failed"]

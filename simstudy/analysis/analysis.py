@@ -82,6 +82,12 @@ class Analysis:
         return self.options.outcome_learner is None
 
     @property
+    def learned_terms(self) -> list[Terms]:
+        """The terms of the models that are learners."""
+        learners = self.options.ps_learner, self.options.outcome_learner
+        return [terms for terms, learner in zip(self.working[:2], learners, strict=True) if learner is not None]
+
+    @property
     def _pooled_formulas(self) -> list[str]:
         return [formula for key, formula in self.settings.formulas.items() if key == "tmle_formula"]
 

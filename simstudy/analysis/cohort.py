@@ -1,7 +1,6 @@
 """The rows and columns that an analysis uses: a 0/1 treatment, a numeric outcome, and complete covariates."""
 
 import ast
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -70,7 +69,11 @@ def select_cohort(table: SourceTable, settings: Settings) -> Cohort:
         columns = {name: column[complete].reset_index(drop=True) for name, column in columns.items()}
     columns = {name: c.cat.remove_unused_categories() if is_factor(c) else c for name, c in columns.items()}
 
-    wrapped = {real for name, real in real_names.items() if _is_wrapped_as_factor(name, settings)}
+    wrapped = {
+        real
+        for name, real in real_names.items()
+        if any(formulas.is_wrapped_as_factor(name, text) for text in settings.formulas.values())
+    }
     factors = {name for name, column in columns.items() if is_factor(column) or name in wrapped}
     for name in sorted(factors):
         _refuse_identifier(name, columns[name])
@@ -153,10 +156,6 @@ def _complete_rows(
         by_arm.append(f"{labels.isna().sum()} with no treatment recorded")
     notes.append(f"Dropped {incomplete.sum()} rows with missing values: {', '.join(by_arm)}. By column: {counts}.")
     return ~incomplete
-
-
-def _is_wrapped_as_factor(name: str, settings: Settings) -> bool:
-    return any(re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) for text in settings.formulas.values())
 
 
 def _refuse_identifier(name: str, column: pd.Series) -> None:

@@ -1,5 +1,7 @@
 """Refusing an estimand when part of its target population has nobody like it in the other arm."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -12,9 +14,11 @@ from simstudy.causal.designs import Model
 from simstudy.causal.estimands import ESTIMANDS
 from simstudy.causal.families import LOGIT
 from simstudy.causal.fits import Fits
+from simstudy.causal.matrices import ModelMatrix
 from simstudy.causal.nuisance.fitted_scores import BinaryRegression, LogitScores
 
 MOVING_LOGIT = 0.05  # under separation a Newton step moves some logits by about 1, and the others not at all
+ROWS_PER_COLUMN = 10  # in each arm; with fewer, a learner's many columns may separate the arms by chance
 AMONG = ("the controls", "the treated")
 
 
@@ -40,22 +44,43 @@ def _size(fits: Fits, arm: int) -> int:
 
 
 def _obstacle(analysis: Analysis, arm: int, is_tilted: bool) -> str | None:
-    """Why the other arm cannot stand in for `arm`. The fits decide; a single column names it best, if one can."""
+    """Say why the other arm cannot stand in for `arm`, naming a single column if one is to blame."""
     fits, predicting = analysis.fits, analysis.predicting(1 - arm)
     if few := _too_few_rows(predicting, fits, arm):
         return few
     scoring = [analysis.model(analysis.working.propensity)] if analysis.has_score_regression else []
+    if not is_tilted:  # where it is, the scores are a regression's or supplied, and give such rows no weight
+        # A learner fits anything, so the data themselves must show that the arms can be compared.
+        learned = {terms: analysis.sample.designs.in_arm(terms, None) for terms in analysis.learned_terms}
+        if in_one_column := _in_one_column(analysis, learned.values(), arm):
+            return in_one_column
+        most_columns = min(_size(fits, 0), _size(fits, 1)) / ROWS_PER_COLUMN
+        scoring += [analysis.model(terms) for terms, matrix in learned.items() if len(matrix.names) <= most_columns]
     separations = (_separation(model, fits, arm, is_tilted) for model in scoring)
-    if (in_the_fits := next(separations, None) or _aliased(predicting, fits, arm)) is None:
+    if (in_the_fits := next(filter(None, separations), None) or _aliased(predicting, fits, arm)) is None:
         return None
-    cohort, used = analysis.cohort, fits.arms.in_given_order(fits.used[0])
-    variables = (name for model in [*scoring, *predicting] for name in model.matrix.variables)
-    for name in dict.fromkeys(cohort.real_names.get(name, name) for name in variables):
+    return _in_one_column(analysis, (model.matrix for model in [*scoring, *predicting]), arm) or in_the_fits
+
+
+def unmatched_covariates(analysis: Analysis) -> Iterator[str]:
+    """Warn of lone levels among covariates that no model has, since the scores are supplied."""
+    if analysis.options.ps_column is None or any(estimator.regresses for estimator in analysis.estimators):
+        return
+    matrix, estimands = analysis.sample.designs.in_arm(analysis.working.outcome, None), analysis.settings.estimands
+    for arm in (1, 0):
+        is_target = any(arm in ESTIMANDS[name].arms for name in estimands)
+        if is_target and (lone := _in_one_column(analysis, [matrix], arm)):
+            yield lone
+
+
+def _in_one_column(analysis: Analysis, matrices: Iterable[ModelMatrix], arm: int) -> str | None:
+    cohort, used = analysis.cohort, analysis.arms.in_given_order(analysis.fits.used[0])
+    for name in dict.fromkeys(cohort.real_names.get(name, name) for matrix in matrices for name in matrix.variables):
         if name in cohort.columns:
             column = cohort.columns[name].astype("category") if name in cohort.factors else cohort.columns[name]
-            if in_one_column := _lone_values(name, column[used], cohort.z[used] == arm, AMONG[arm]):
-                return in_one_column
-    return in_the_fits
+            if found := _lone_values(name, column[used], cohort.z[used] == arm, AMONG[arm]):
+                return found
+    return None
 
 
 def _too_few_rows(models: list[Model], fits: Fits, arm: int) -> str | None:

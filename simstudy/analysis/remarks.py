@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from simstudy.analysis.analysis import Analysis
+from simstudy.analysis.identification import unmatched_covariates
 from simstudy.analysis.weighting import arm_sizes, overlap_warnings
 from simstudy.causal import cautions
-from simstudy.causal.arms import ARMS
-from simstudy.causal.estimators import ESTIMATORS
-from simstudy.causal.nuisance.outcomes import GlmFit
+from simstudy.causal.estimators import estimator_behind
+from simstudy.inference.adjusted import SANDWICH_ADJUSTED
 from simstudy.inference.context import Inference
 
 Answers = Mapping[tuple[str, str, str], Inference]  # by estimand, estimator and method
@@ -22,6 +22,7 @@ EXPLANATIONS = {
     "mixed_clusters": "A stratified bootstrap needs every cluster to lie in one arm. Use one that is not stratified.",
     "leverage_one": "One row or cluster alone decides an arm's mean, so it cannot be left out. That needs more data.",
     "infinite_weights": "Some weights would be infinite.",
+    "unseen_levels": "Use regressions in place of the learners, or covariates that describe the levels.",
     "learner_failed": "Use another learner, or other folds.",
 }
 
@@ -77,10 +78,10 @@ def _on_sampling(analysis: Analysis) -> Iterator[str]:
 
 
 def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterator[str]:
-    settings, sample = analysis.settings, analysis.context.sample
+    settings = analysis.settings
     yield from overlap_warnings(analysis)
-    yield from analysis.problem(settings.estimands[0], ESTIMATORS["weighting"]).cautions(sample)
-    yield from _on_outcome_models(analysis)
+    yield from unmatched_covariates(analysis)
+    yield from dict.fromkeys(_cautions(analysis))
     has_scores = analysis.options.ps_column is not None
     if settings.covariates is None and not settings.formulas.keys() - {"tmle_formula"}:
         if not has_scores:
@@ -98,18 +99,15 @@ def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterato
         yield from dict.fromkeys(filter(None, (settings.spec(row.method).caution for row in settings.rows)))
 
 
+def _cautions(analysis: Analysis) -> Iterator[str]:
+    """Yield what a simulation would say of each row of the result."""
+    context = analysis.context
+    for estimand, estimator, method in analysis.settings.rows:
+        if context.has_estimate(problem := analysis.problem(estimand, estimator_behind(estimator))):
+            yield from problem.cautions(context.sample)
+            if method.target != SANDWICH_ADJUSTED.id:
+                yield from problem.small_arms(context.sample)
+
+
 def _failed_resamples(name: tuple[str, ...], answer: Inference, analysis: Analysis) -> str:
     return f"{', '.join(name)}: {answer.failed_resamples} of {analysis.settings.R} resamples failed and were left out."
-
-
-def _on_outcome_models(analysis: Analysis) -> Iterator[str]:
-    problems = [
-        one for one in analysis.problems.values() if one.estimator.regresses and analysis.context.has_estimate(one)
-    ]
-    fitted = [(arm, one.model) for problem in problems for arm, one in analysis.fits.imputations(problem).items()]
-    separated = {arm for arm, model in fitted if isinstance(model, GlmFit) and not model.fit.converged[0]}
-    for arm in sorted(separated - set(cautions.constant_arms(analysis.fits, analysis.sample.outcome))):
-        yield (
-            f"Some or all {ARMS[arm]} rows get a fitted mean at its very limit, because events (or non-events) are "
-            "too rare among them. The SE may be too small. Use fewer terms in the outcome model."
-        )

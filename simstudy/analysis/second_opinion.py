@@ -49,6 +49,8 @@ def second_opinions(analysis: Analysis, answers: Answers) -> Iterator[Opinion]:
                 f"{estimand}, {estimator}: {name} gives {careful.lower:.4g} to {careful.upper:.4g}, which is "
                 f"{wider / width - 1:.0%} wider than {method.name}. Prefer it: it allows for leverage."
             )
+            if not any(analysis.problems[estimand, estimator].suspected_bias(analysis.context.sample)):
+                note = f"{note} {careful.message}".strip()  # otherwise `doubts` has given it as a warning
             yield Opinion(beside, name, careful, note)
 
 

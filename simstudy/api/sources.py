@@ -41,17 +41,21 @@ def source_of(out: Replicates, keys: Mapping[str, Any]) -> Source:
     superseded = values.boolean("superseded", others.pop("superseded", False))
     if isinstance(out, pd.DataFrame):
         _refuse_filters(others, superseded, [])
-        table = out
+        table, names = out, list(out)
     elif out is not None and not isinstance(out, str | os.PathLike):
         raise InputError(f"Give a results folder, a file or a DataFrame of replicates, not {type(out).__name__}.")
     elif (path := stored_folder(out)).is_file():
         _refuse_filters(others, superseded, READ_KEYS)
-        table = _read_file(path, column_keys, others)
+        table, names = _read_file(path, column_keys, others)
     else:
         return _read_folder(path, column_keys, others, superseded)
     if is_own(list(table)) and "method" in column_keys.given and str(column_keys.method) not in table:
         raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
-    return Source(as_rows(table, column_keys, CAUSAL_LAYOUT))
+    rows = as_rows(table, column_keys, CAUSAL_LAYOUT)
+    if not is_own(names):
+        for note in column_keys.notes(names):
+            messages.note(note)
+    return Source(rows)
 
 
 def _refuse_filters(keys: Mapping[str, Any], superseded: bool, allowed: list[str]) -> None:
@@ -74,8 +78,8 @@ def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], supers
     return Source.of(read_folder(out, {**filters, **keys.given}, DOMAINS, superseded))
 
 
-def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> pd.DataFrame:
-    """Of other people's files only the columns in use are read, so that no other can stop the summary."""
+def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+    """Return the columns in use, and the names of all. No other column of somebody else's file can stop a summary."""
     from simstudy.io.read import read_table  # slow to import, and a folder does not need it
 
     parsed = {key: values.parse(value) if key in ("sheet", "header_row") else value for key, value in options.items()}
@@ -88,11 +92,14 @@ def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> pd.D
     else:
         raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(file.names)}.")
     numeric = [name for key, name in found.items() if key not in ("method", "replicate")]
-    read = {name: file.column(name, as_factor=name in text, as_number=name in numeric) for name in wanted}
+    read = {
+        name: file.column(name, as_factor=name in text, as_number=name in numeric, may_be_infinite=True)
+        for name in wanted
+    }
     table = pd.DataFrame({name: _plain(column) for name, column in read.items()})
     for note in file.notes:
         messages.note(note)
-    return table
+    return table, file.names
 
 
 def _plain(column: pd.Series) -> pd.Series:

@@ -17,6 +17,7 @@ from simstudy.study.execute.replay import Replay, replay_stored, replay_study
 from simstudy.study.execute.runner import run_study
 from simstudy.study.measures import chosen_measures, columns
 from simstudy.study.spec.configure import configure
+from simstudy.study.store.preview import check_summary
 from simstudy.study.store.results import read_folder, stored_folder
 
 File: TypeAlias = str | os.PathLike[str]
@@ -40,6 +41,7 @@ def run(
     seed: int | Sequence[int] | None = None,
     level: float | Sequence[float] | None = None,
     timeout: float | None = None,
+    retry: bool | None = None,
     inputs: File | Sequence[File] | None = None,
     study: File | None = None,
     config_dir: File | None = None,
@@ -95,6 +97,7 @@ def run(
         seed: The seed of every random stream. Default 1.
         level: The level of intervals and tests. Default 0.95.
         timeout: Seconds for one call of an own method, after which its row gets the status `timeout`.
+        retry: Compute the rows that failed again, as after a fault of the machine. Default False.
         inputs: Files or folders that the code reads. When their content changes, the rows are recomputed.
         study: A YAML study file, or its folder.
         config_dir: A folder that Hydra searches after conf/, with models of your own such as model/6.yaml.
@@ -155,7 +158,9 @@ def run(
     named = {key: value for key, value in locals().items() if key not in ("measures", "reference", "dotted")}
     keys = {key: value for key, value in named.items() if value is not (... if key == "exclude_failed" else None)}
     extra = chosen_measures(measures)
-    source = Source.of(run_study(configure(keys | dotted, DOMAINS)))
+    planned = configure(keys | dotted, DOMAINS)
+    check_summary(planned, extra, reference)
+    source = Source.of(run_study(planned))
     summary = source.summary(extra, reference)
     incidents = (note for notes in incident_notes(source, summary, parts_of(summary)) for note in notes)
     notes = list(dict.fromkeys([*cautions(columns.records(summary.series)), *incidents]))
@@ -183,7 +188,10 @@ def load(out: File | None = None, *, superseded: bool = False, **filters: Any) -
         >>> len(simstudy.load("results/runs/five", estimand="ATT"))
         5
     """
-    return read_folder(stored_folder(out), filters, DOMAINS, superseded).rows
+    results = read_folder(stored_folder(out), filters, DOMAINS, superseded)
+    for remark in Source.of(results).distinct_remarks:
+        messages.note(remark)
+    return results.rows
 
 
 def replay(replicate: int, out: File | None = None, *, trust: bool = False, **keys: Any) -> Replay:

@@ -29,7 +29,7 @@ def summarize(
     method: str | Sequence[str] | Mapping[str, Any] | None = None,
     replicate: str | None = None,
     by: str | Sequence[str] | None = None,
-    level: float | Sequence[float] | None = None,
+    level: float | str | Sequence[float] | None = None,
     null_value: float | str | None = None,
     superseded: bool = False,
     **filters: Any,
@@ -54,7 +54,7 @@ def summarize(
         method: The column that names the method. For a folder, a filter: names, or a dict of a method's options.
         replicate: The column that numbers the data sets. `reference` needs it, and repeats are refused.
         by: The columns that tell scenarios apart. One with a name that the summary uses, such as n, becomes by.n.
-        level: The confidence level of the intervals and tests, by default 0.95. For a folder, a filter.
+        level: The confidence level of the intervals and tests, by default 0.95, or its column. For a folder, a filter.
         null_value: What power and rejection test against, by default 0, or its column.
         superseded: Whether to add a folder's results of code that has since changed.
         **filters: For a folder, any setting, as in `N=500`; `M=` keeps the first M replicates. For a file,
@@ -80,7 +80,7 @@ def summarize(
     design = {"truth": truth, "null_value": null_value, "level": level, "method": method, "replicate": replicate}
     source = source_of(out, {**results, **design, "by": by, "superseded": superseded, **filters})
     summary = source.summary(extra, reference)
-    for note in gaps(columns.records(summary.series)):
+    for note in [*gaps(columns.records(summary.series)), *source.distinct_remarks]:
         messages.note(note)
     return summary.tidy
 
@@ -121,4 +121,7 @@ def plot(
     """
     from simstudy.report.plots.choice import chosen_plot  # matplotlib is slow to import
 
-    return chosen_plot(kind, measures, x, reference)(source_of(out, keys))
+    draw, source = chosen_plot(kind, measures, x, reference), source_of(out, keys)
+    for remark in source.distinct_remarks:
+        messages.note(remark)
+    return draw(source)

@@ -1,10 +1,27 @@
 """Telling a fault of the machine, which a second try may not meet, from a fault of the code."""
 
 import errno
+import os
+import re
 
 from simstudy.base.errors import InputError
 
-_OF_THE_MACHINE = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EIO}
+_OF_THE_MACHINE = {
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EIO, errno.ESTALE)
+}
+# Many libraries give no error number, only its text or words of their own.
+_IN_WORDS = re.compile(
+    "|".join(
+        [
+            *(re.escape(os.strerror(number)) for number in _OF_THE_MACHINE),
+            r"\d+ requested and \d+ written",  # NumPy's short write
+            "failed to map segment|cannot map zero-fill pages|paging file is too small",  # on loading a library
+            "can't start new thread|std::bad_alloc|can't allocate memory",
+            "database or disk is full|disk I/O error",  # SQLite
+        ]
+    ),
+    re.IGNORECASE,
+)
 
 
 class MachineFault(InputError):
@@ -22,4 +39,13 @@ def raise_if_machine_fault(error: BaseException) -> None:
             raise MachineFault(f"it ran out of memory ({str(cause) or 'MemoryError'})") from error
         if isinstance(cause, OSError) and cause.errno in _OF_THE_MACHINE:
             raise MachineFault(str(cause.strerror)) from error
+        if not isinstance(cause, InputError) and _IN_WORDS.search(text := _text(cause)):
+            raise MachineFault(f"{type(cause).__name__}: {' '.join(text.split())[-300:]}") from error
         cause = cause.__cause__ or cause.__context__
+
+
+def _text(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:  # a user's exception may have a broken __str__
+        return ""

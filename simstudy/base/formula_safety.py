@@ -1,8 +1,10 @@
 """Whether a formula only does arithmetic. Any other may run whatever code its author liked."""
 
 import ast
+import re
 
-from simstudy.base.formulas import expressions
+from simstudy.base.errors import InputError
+from simstudy.base.formulas import as_python, expressions
 
 FUNCTIONS = """
     I C Q bs cc cr cs poly center scale standardize log log2 log10 log1p exp exp2 exp10 expm1 sqrt square power abs
@@ -12,14 +14,30 @@ ARITHMETIC = (
     *(ast.Name, ast.Constant, ast.Load, ast.List, ast.Tuple, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
 )
+# formulaic pastes a call's text into more code, so a string must not be able to end a quotation.
+PLAIN_TEXT = re.compile(r"[\w .,:;+*/%<>=()\[\]-]*")
 
 
 def is_arithmetic(text: str) -> bool:
-    return all(_is_harmless(node) for expression in expressions(text) for node in ast.walk(expression))
+    return all(map(_is_harmless_code, expressions(text)))
+
+
+def require_arithmetic(factor: str) -> None:
+    """Refuse a factor of an untrusted formula, just before it is evaluated."""
+    if not _is_harmless_code(as_python(factor)):
+        raise InputError(f"{factor} may run any code. If you trust whoever wrote it, add trust=true.")
+
+
+def _is_harmless_code(expression: ast.expr) -> bool:
+    return all(map(_is_harmless, ast.walk(expression)))
 
 
 def _is_harmless(node: ast.AST) -> bool:
     match node:
+        case ast.Constant(value=str() as text):
+            return PLAIN_TEXT.fullmatch(text) is not None
+        case ast.Constant(value=bytes()):
+            return False
         case ast.Call(func=ast.Name(id=name)) | ast.Attribute(value=ast.Name(id="np"), attr=name):
             return name in FUNCTIONS
         case ast.Call(func=ast.Attribute()):  # the attribute is judged as a node of its own

@@ -9,6 +9,13 @@ from typing import Any
 from simstudy.base.errors import InputError
 
 NOT_COLUMNS = ("np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")
+OF_OTHER_PROGRAMS = {  # terms that R's formulas have, and what to do instead
+    "offset": "Offsets are not handled. Divide the outcome by its exposure, or make the log exposure a plain term.",
+    "cluster": "Name the clusters with cluster= instead.",
+    "strata": "Strata are not handled. To adjust for a factor, write C(name).",
+    **dict.fromkeys(("factor", "as.factor"), "For a factor, write C(name)."),
+    **dict.fromkeys(("s", "ns", "rcs"), "For a spline, write bs(name, df=4)."),
+}
 _NAME = r"\s*[A-Za-z_]\w*\s*"
 _SUM_OF_PRODUCTS = re.compile(rf"{_NAME}([+:]{_NAME})*", re.ASCII)
 
@@ -31,6 +38,9 @@ def parse_formula(text: str) -> Any:
         raise InputError(f"The formula '{text}' must be a right-hand side alone, like a + b + a:b.")
     if not len(formula) or str(formula[0]) != "1":
         raise InputError(f"The formula '{text}' has no intercept, which the estimators need. Keep it in.")
+    for factor in (factor for term in formula for factor in term.factors if factor.eval_method.value == "python"):
+        if (name := factor.expr.partition("(")[0]) in OF_OTHER_PROGRAMS:
+            raise InputError(f"The formula '{text}' has {name}(). {OF_OTHER_PROGRAMS[name]}")
     return formula
 
 
@@ -64,8 +74,21 @@ def expressions(text: str) -> list[ast.expr]:
 
 
 def as_python(factor: str) -> ast.expr:
-    code = re.sub(r"`([^`]*)`", lambda quoted: f"Q({quoted[1]!r})", factor)
-    return ast.parse(code.strip(), mode="eval").body
+    """Parse the very code that formulaic evaluates for a factor. A column in backticks becomes Q("its name")."""
+    from formulaic.utils.code import sanitize_variable_names
+
+    aliases: dict[str, str] = {}
+
+    class Requoted(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return ast.Call(ast.Name("Q"), [ast.Constant(aliases[node.id])], []) if node.id in aliases else node
+
+    # The template keeps an alias apart from the name of any other column.
+    code = sanitize_variable_names(factor, {}, aliases, template="_in_backticks_{}")
+    try:
+        return Requoted().visit(ast.parse(code, mode="eval")).body
+    except SyntaxError as error:
+        raise InputError(f"Cannot read {factor} in a formula: {error.msg}. Check its quotes and backticks.") from error
 
 
 @functools.cache
@@ -80,6 +103,11 @@ def formula_variables(text: str) -> list[str]:
         elif factor.eval_method.value == "python":
             names += columns_in(as_python(factor.expr))
     return list(dict.fromkeys(names))
+
+
+def is_wrapped_as_factor(name: str, text: str) -> bool:
+    """Say whether a formula has C(name)."""
+    return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
 
 
 def column_name(node: ast.AST) -> str | None:

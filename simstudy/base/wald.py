@@ -9,7 +9,8 @@ _normal_quantile = functools.cache(NormalDist().inv_cdf)
 
 def wald(estimate: float, se: float, level: float, df: float, null: float) -> tuple[float, float, float]:
     """(lower, upper, p) from Student's t, or from the normal if `df` is infinite."""
-    t = abs(estimate - null) / se if se > 0 else math.nan
+    # With an SE of 0 the interval is a point, which excludes every other null value.
+    t = abs(estimate - null) / se if se != 0 else 0.0 if estimate == null else math.inf
     if df == math.inf:
         critical, p_value = _normal_quantile((1 + level) / 2), math.erfc(t / math.sqrt(2))
     else:

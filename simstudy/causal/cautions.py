@@ -1,8 +1,12 @@
-"""What to warn of in any sample, whatever the estimator: few events, and few independent units."""
+"""What to warn of in a sample, whatever the method: few events, few units, and rows without a counterpart."""
+
+from collections.abc import Iterator
 
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import ARMS, Outcome
 from simstudy.causal.fits import Fits
+from simstudy.causal.nuisance.outcomes import GlmFit, RegressionFit
+from simstudy.causal.problem import Problem
 
 TRIMMING_IS_TAKEN_AS_GIVEN = (
     "An SE that refits nothing takes the trimmed sample as given, and is too small if the effect varies with the "
@@ -10,6 +14,7 @@ TRIMMING_IS_TAKEN_AS_GIVEN = (
 )
 FEW_EVENTS = 10
 FEW_CLUSTERS, FEW_CLUSTERS_IN_AN_ARM = 30, 10
+FEW_ROWS = 20  # an arm's effective size less its model's columns, at which the sandwich covers about 0.90
 
 
 def _used_by_arm(fits: Fits, values: Array) -> list[Array]:
@@ -69,3 +74,47 @@ def on_sampling(fits: Fits) -> list[str]:
             counts = f"its {by_arm[arm]} count as {effective:.1f} equal ones"
             return [f"A few large {units} carry the {ARMS[arm]} arm: {counts}. {too_short}"]
     return []
+
+
+def on_small_arms(fits: Fits, problem: Problem) -> Iterator[str]:
+    """Warn of an arm whose weights and outcome model leave too little to estimate its variance from."""
+    imputations = fits.imputations(problem)
+    for arm in (1, 0):
+        _, weights, model = imputations.get(arm, (None, None, None))
+        effective = (fits.unweighted(arm) if weights is None else weights).ess[0]
+        columns = model.design.p if isinstance(model, RegressionFit) else 0
+        if effective - columns < FEW_ROWS - 1e-9:
+            rows = int(fits.used[0, fits.arms.rows(arm)].sum())
+            size = (
+                f"its {rows:,} rows count as {effective:.1f} equal ones"
+                if effective < rows - 0.05
+                else f"it has {rows} rows"
+            )
+            of_model = f", and its outcome model has {columns} columns" if columns > 1 else ""
+            yield (
+                f"The {ARMS[arm]} arm is small: {size}{of_model}. Most intervals are then too short; "
+                "use sandwich_adjusted."
+            )
+
+
+def on_models(fits: Fits, problem: Problem) -> Iterator[str]:
+    """Warn of what the working models could not fit."""
+    for arm, (target, _, model) in fits.imputations(problem).items():
+        stranded = 0.0
+        if problem.uses_scores:
+            scores = fits.scores(problem.scores[arm])
+            yield from scores.cautions
+            stranded = 0.0 if problem.estimand.is_tilted else scores.stranded_share(target, arm)
+        if model is not None:
+            yield from model.cautions
+            stranded = max(stranded, model.unpredictable_share(target))
+        if stranded:
+            yield (
+                f"{stranded:.1%} of the target population has nobody like it among the {ARMS[arm]} rows, as when a "
+                "level occurs in one arm only. The estimate extrapolates to them."
+            )
+        if isinstance(model, GlmFit) and not model.fit.converged[0] and arm not in constant_arms(fits, problem.outcome):
+            yield (
+                f"Some or all {ARMS[arm]} rows get a fitted mean at its very limit, because events (or non-events) are "
+                "too rare among them. The SE may be too small. Use fewer terms in the outcome model."
+            )

@@ -7,6 +7,7 @@ import numpy as np
 
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Arms
+from simstudy.causal.factors import Factors, factor_codes
 from simstudy.causal.matrices import Columns, ModelMatrix, Terms, model_matrix
 from simstudy.fitting.design import Design
 from simstudy.fitting.linear import NormalEquations
@@ -54,8 +55,9 @@ class DesignPool:
 
 
 class Designs:
-    def __init__(self, columns: Columns, treatment: Sequence[str], pool: DesignPool) -> None:
+    def __init__(self, columns: Columns, treatment: Sequence[str], pool: DesignPool, trusted: bool) -> None:
         self._columns, self._treatment, self._pool = columns, treatment, pool
+        self._trusted = trusted
 
     @memoized
     def model(self, terms: Terms, also: Terms | None) -> Model:
@@ -69,7 +71,13 @@ class Designs:
     def in_arm(self, terms: Terms, arm: int | None) -> ModelMatrix:
         """Had everyone been in `arm`; with None, as observed."""
         setting = None if arm is None else dict.fromkeys(self._treatment, arm)
-        return model_matrix(terms, self._columns, self._pool.arms.n, setting)
+        return model_matrix(terms, self._columns, self._pool.arms.n, setting, self._trusted)
+
+    @memoized
+    def factors(self, terms: Terms) -> Factors:
+        """Return the codes of the factors among a model's variables, in the arms' row order."""
+        found = {name: factor_codes(terms, name, self._columns) for name in self.in_arm(terms, None).variables}
+        return {name: codes[self._pool.arms.order] for name, codes in found.items() if codes is not None}
 
     @memoized
     def pooled(self, pooled: Pooled) -> PooledDesign:

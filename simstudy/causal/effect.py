@@ -66,10 +66,12 @@ class Effect(Problem):
     def cautions(self, sample: Fits) -> list[str]:
         """List what to doubt about any method's answer."""
         fits = sample.after(self.trimming)
-        found = [*cautions.on_events(fits, self.outcome), *cautions.on_sampling(fits)]
-        if self.uses_scores:
-            found += fits.scores(self.scores[self.estimand.imputed_arms[0]]).cautions
-        return found
+        of_the_data = [*cautions.on_events(fits, self.outcome), *cautions.on_sampling(fits)]
+        return list(dict.fromkeys([*of_the_data, *cautions.on_models(fits, self)]))
+
+    def small_arms(self, sample: Fits) -> list[str]:
+        """List what to doubt about any method's answer but that of `sandwich_adjusted`."""
+        return list(cautions.on_small_arms(sample.after(self.trimming), self))
 
 
 @memoized

@@ -13,6 +13,7 @@ from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, listing
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.formula_powers import check_powers
+from simstudy.base.formula_safety import require_arithmetic
 
 Terms = str | tuple[str, ...]  # a formula, or columns to take as main effects
 Columns = Mapping[str, Any]  # arrays, or categorical Series
@@ -36,8 +37,13 @@ class ModelMatrix:
         return both.select(np.argsort([name.count(":") for name in names], kind="stable"))  # main effects first
 
 
-def model_matrix(terms: Terms, columns: Columns, n: int, setting: Mapping[str, int] | None = None) -> ModelMatrix:
-    """`setting` gives a column one value in every row, once the transforms have been fitted to the data."""
+def model_matrix(
+    terms: Terms, columns: Columns, n: int, setting: Mapping[str, int] | None = None, trusted: bool = True
+) -> ModelMatrix:
+    """Build a model's matrix. A formula that is not `trusted` may do nothing but arithmetic.
+
+    `setting` gives a column one value in every row, once the transforms have been fitted to the data.
+    """
     if isinstance(terms, tuple):
         return _main_effects(terms, columns, n)
     variables = formulas.formula_variables(terms)
@@ -60,7 +66,7 @@ def model_matrix(terms: Terms, columns: Columns, n: int, setting: Mapping[str, i
         for index, (first, *others) in enumerate(products, start=1):
             raw[:, index] = math.prod((used[name] for name in others), start=used[first])
     else:
-        names, raw = _by_formulaic(terms, used, changed, n)
+        names, raw = _by_formulaic(terms, used, changed, n, trusted)
     if not np.isfinite(raw).all():
         undefined = [name for name, column in zip(names, raw.T, strict=True) if not np.isfinite(column).all()]
         raise InputError(f"{listing(undefined)} is infinite or undefined in some rows. Change that term.")
@@ -75,7 +81,7 @@ def _is_own_square(column: Any) -> bool:
     return not is_numeric(column) or bool(((column == 0) | (column == 1)).all())
 
 
-def _by_formulaic(formula: str, used: Columns, changed: Columns, n: int) -> tuple[list[str], Array]:
+def _by_formulaic(formula: str, used: Columns, changed: Columns, n: int, trusted: bool) -> tuple[list[str], Array]:
     import pandas as pd
     from formulaic import ModelSpec
 
@@ -86,6 +92,9 @@ def _by_formulaic(formula: str, used: Columns, changed: Columns, n: int) -> tupl
     if gaps := [name for name, column in used.items() if not is_numeric(column) and pd.isna(column).any()]:
         raise InputError(f"{listing(gaps)} is missing in some rows. Fill it in, or leave it out of the formula.")
     spec = ModelSpec(formula=formulas.parse_formula(formula), output="numpy", na_action="ignore")
+    for factor in () if trusted else (factor for term in spec.formula for factor in term.factors):
+        if factor.eval_method.value == "python":
+            require_arithmetic(factor.expr)
     try:
         with np.errstate(all="ignore"):
             matrix = spec.get_model_matrix(frame(used))

@@ -64,9 +64,10 @@ class Sample:
         columns: Columns,
         options: Options,
         where: Where = _by_number,
+        trusted: bool = True,  # whether its formulas may do more than arithmetic
     ) -> None:
         self.units, self.options, self._columns, self._where = units, options, columns, where
-        self.designs = Designs(variables, treatment, units.pool)
+        self.designs = Designs(variables, treatment, units.pool, trusted)
         y, used = np.asarray(y, dtype=float)[units.arms.order], units.fits.used[0]
         y[~used] = y[used.argmax()]  # so that a row without weight cannot decide the kind of model
         self.outcome = _outcome(y, options)
@@ -86,7 +87,7 @@ class Sample:
         if isinstance(wanted, int):
             if wanted > sampling.n_units:
                 raise InputError(f"folds={wanted} is more than the {sampling.n_units} rows or clusters. Use fewer.")
-            return sampling.folds(self.units.stream("folds"), wanted)
+            return sampling.stratified_folds(self.units.stream("folds"), wanted)
         fold = in_order_of_appearance(_labels("folds", self.options, self._columns, self._where)[self.units.arms.order])
         if not fold.any():
             raise InputError(f"folds={wanted} has one value. Cross-fitting needs at least two folds.")

@@ -95,4 +95,8 @@ def _learned(sample: Sample, key: str, terms: Terms, also: Terms | None) -> Lear
     matrix = matrix if also is None else matrix.with_columns_of(sample.designs.in_arm(also, None))
     if len(matrix.names) == 1:
         raise InputError(f"{key} needs covariates to learn from. Name some.")
-    return Learned(key, getattr(sample.options, key), matrix.raw[sample.units.arms.order, 1:], sample.folds)
+    factors = {**sample.designs.factors(terms), **({} if also is None else sample.designs.factors(also))}
+    if (cluster := sample.units.sampling.cluster) is not None and sample.options.cluster in matrix.variables:
+        factors[sample.options.cluster] = cluster  # even if its labels are numbers
+    features = matrix.raw[sample.units.arms.order, 1:]
+    return Learned(key, getattr(sample.options, key), features, matrix.names[1:], factors, sample.folds)

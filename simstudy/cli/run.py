@@ -20,6 +20,7 @@ usage: simstudy run model=2 effect=het [key=value ...]
   study        your own study: a YAML file, or its folder
   process      your own process as file.function, with truth= and process.*
   timeout      seconds for one call of a method of your own
+  retry        true computes failed rows again
   target_mcse  stop before M once every coverage is this precise
   measures     more columns, such as power,width, or all
   reference    a method to compare the others with, replicate by replicate
@@ -44,20 +45,23 @@ from collections.abc import Iterator
 
 from simstudy.api.domains import DOMAINS
 from simstudy.cli.hydra_syntax import SHOW_CONFIG
-from simstudy.cli.summary_output import summary_printer
+from simstudy.cli.summary_output import SummaryPrinter
+from simstudy.report.source import Source
 from simstudy.study.execute.runner import run_study
 from simstudy.study.spec.compose import compose
 from simstudy.study.spec.configure import configure
 
 
 def main(keys: dict[str, str]) -> None:
-    show = summary_printer(keys)
+    printer = SummaryPrinter(keys)
     if keys.pop(SHOW_CONFIG, None):
         _print_configs(keys)
         return
     with _stdout_to_stderr():
-        results = run_study(configure(keys, DOMAINS))
-    show(results)
+        study = configure(keys, DOMAINS)
+        printer.check(study)
+        results = run_study(study)
+    printer.show(Source.of(results))
 
 
 def _print_configs(keys: dict[str, str]) -> None:

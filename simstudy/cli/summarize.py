@@ -17,15 +17,14 @@ Any setting filters what is stored: model=2 N=500 methods=[sandwich,tmle]
   estimate, se, lower, upper, p_value, method, replicate
               its columns                           (those with these names)
   by          its columns that tell scenarios apart
-  truth, null_value, df
-              each a column or a number
-  level       of its intervals and tests                                (0.95)
+  truth, null_value, df, level
+              each a column or a number                        (level is 0.95)
 """
 
 from simstudy.api.sources import source_of_command
-from simstudy.cli.summary_output import summary_printer
+from simstudy.cli.summary_output import SummaryPrinter
 
 
 def main(keys: dict[str, str]) -> None:
-    show = summary_printer(keys)
-    show(source_of_command(keys))
+    printer = SummaryPrinter(keys)
+    printer.show(source_of_command(keys))

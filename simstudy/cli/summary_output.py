@@ -1,25 +1,28 @@
 """The keys that choose how a study's summary is printed."""
 
-from collections.abc import Callable
-
 from simstudy.base import values
 from simstudy.cli.output import printer
 from simstudy.paper.layout import study_tables
 from simstudy.report.notes import cautions
 from simstudy.report.source import Source
 from simstudy.study.measures import chosen_measures, columns
-from simstudy.study.store.results import Results
+from simstudy.study.spec.plan import Study
+from simstudy.study.store.preview import check_summary
 
 
-def summary_printer(keys: dict[str, str]) -> Callable[[Results | Source], None]:
-    """Takes `format`, `measures`, `reference` and `mcse` out of `keys`."""
-    show, measures = printer(keys), chosen_measures(keys.pop("measures", None))
-    reference, mcse = keys.pop("reference", None), values.boolean("mcse", keys.pop("mcse", False))
+class SummaryPrinter:
+    def __init__(self, keys: dict[str, str]) -> None:
+        """Takes `format`, `measures`, `reference` and `mcse` out of `keys`."""
+        self._show = printer(keys)
+        self._measures = chosen_measures(keys.pop("measures", None))
+        self._reference = keys.pop("reference", None)
+        self._mcse = values.boolean("mcse", keys.pop("mcse", False))
 
-    def show_summary(results: Results | Source) -> None:
-        source = results if isinstance(results, Source) else Source.of(results)
-        summary = source.summary(measures, reference)
-        remarks = dict.fromkeys(remark for of_case in source.remarks.values() for remark in of_case)
-        show(summary.tidy, study_tables(source, summary, mcse), [*cautions(columns.records(summary.series)), *remarks])
+    def check(self, study: Study) -> None:
+        """Refuse now what could not be shown once the study has run."""
+        check_summary(study, self._measures, self._reference)
 
-    return show_summary
+    def show(self, source: Source) -> None:
+        summary = source.summary(self._measures, self._reference)
+        notes = [*cautions(columns.records(summary.series)), *source.distinct_remarks]
+        self._show(summary.tidy, study_tables(source, summary, self._mcse), notes)

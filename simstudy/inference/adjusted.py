@@ -21,7 +21,8 @@ MISFIT = (
 
 
 def sandwich_adjusted(statistic: Statistic, context: Context) -> Inference:
-    sample, leverage = context.sample, Leverage(context.sampling.cluster)
+    sample = context.sample
+    leverage = Leverage(context.sampling.cluster, statistic.used_rows(sample))
     estimate, of_means = context.estimate(statistic), context.slopes(statistic)
     statistic.require_influence(sample, every_column=False)
     (phi,) = context.sampling.totals(statistic.influence(sample, of_means, leverage))

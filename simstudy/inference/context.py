@@ -84,6 +84,6 @@ def attempt(
     if (scale := statistic.scale).logarithmic:
         estimate, lower, upper = map(scale.reported, (found.estimate, found.lower, found.upper))
         found = found._replace(estimate=estimate, lower=lower, upper=upper)
-    if not all(map(math.isfinite, (found.estimate, found.se, found.lower, found.upper))):
+    if not (math.isfinite(found.estimate) and math.isfinite(found.se) and found.lower <= found.upper):
         return Inference(status="not_finite")
     return found if statistic.is_testable(context.sample) else found._replace(p_value=math.nan)

@@ -16,7 +16,8 @@ def jackknife(statistic: Statistic, context: Context, groups: int = 1000) -> Inf
     draws = _leave_out_estimates(context, groups)[statistic]
     if not np.isfinite(draws).all():  # the rest would miss just the most influential rows
         raise Failure("resamples_failed")
-    df = context.sampling.df(min(groups, context.units(statistic)))
+    units = min(groups, context.units(statistic))
+    df = units - 1.0 if groups < context.sampling.n_units else context.sampling.df(units)
     return context.wald(statistic, estimate, math.sqrt((len(draws) - 1) * draws.var()), df)
 
 

@@ -1,6 +1,7 @@
 """Residuals as they would be had each row's unit been left out of the fit."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from simstudy.inference.statistic import Failure
 NEARLY_ONE = 1 - 1e-6
 MOST_INFLATION = 2
 WELL_CONDITIONED = 1e-8  # least over largest eigenvalue of X′WX; below it the matrix is factorized by QR
+NEGLIGIBLE = 1e-6  # the share of a sum of squares that counts as rounding
 CHUNK_ROWS = 2**14
 
 
 class Leverage:
     """A `LeaveOut` for the sample itself."""
 
-    def __init__(self, cluster: Array | None) -> None:
-        self._cluster, self._met_leverage_one = cluster, False
+    def __init__(self, cluster: Array | None, used: Array) -> None:
+        """`used` says which of the sample's rows have any weight."""
+        self._cluster = cluster
+        self._used = used
+        self._met_leverage_one = False
 
     @property
     def caution(self) -> str:
@@ -39,13 +44,19 @@ class Leverage:
 
     def residuals(self, residual: Array, rows: slice, x: Array, weights: Array, variance: Array | float) -> Array:
         (r,), (w,), (v,) = residual, weights, np.broadcast_to(variance, residual.shape)
-        whiten = _whitening(x, w * v)
+        fitted = x[rows]
+        whiten = _whitening(fitted, w * v)
         if self._cluster is None:
-            left_out = _of_rows(r, x, whiten, w * v, is_least_squares=np.ndim(variance) == 0)
+            left_out = _of_rows(r, fitted, whiten, w * v, is_least_squares=np.ndim(variance) == 0)
         else:
-            left_out = np.empty(len(r))
-            for members in _by_size(self._cluster[rows]):
-                left_out[members] = _of_clusters(r[members], x[members] @ whiten, w[members], v[members])
+            left_out, cluster = np.empty(len(r)), self._cluster[rows]
+            for members in _by_size(cluster):
+                left_out[members] = _of_clusters(r[members], fitted[members] @ whiten, w[members], v[members])
+            if (at_one := np.isnan(left_out)).any():
+                predictions = _Predictions(x, whiten, self._cluster, self._used)
+                for own in (own for members in _by_size(cluster, among=at_one) for own in members):
+                    is_local = functools.partial(predictions.move_only_in, cluster[own[0]])
+                    left_out[own] = _with_fixed_effects(r[own], fitted[own] @ whiten, w[own], v[own], is_local)
         if (at_one := np.isnan(left_out)).any():
             # A cluster's rows all get the same sign, as if they were fully correlated.
             typical, among = (left_out, ~at_one) if w[~at_one].any() else (r, at_one)
@@ -76,10 +87,12 @@ def _whitening(x: Array, weights: Array) -> Array:
     return np.linalg.pinv(np.linalg.qr(x * roots[:, None], mode="r"), rtol=1e-13)
 
 
-def _by_size(cluster: Array) -> Iterator[Array]:
-    """The rows of some clusters of one size, as a clusters×size array."""
+def _by_size(cluster: Array, among: Array | None = None) -> Iterator[Array]:
+    """Yield the rows of some clusters of one size, as a clusters×size array. `among` picks clusters by their rows."""
     order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster)
     starts = np.cumsum(sizes) - sizes
+    if among is not None:
+        sizes = np.bincount(cluster[among], minlength=len(sizes))
     for size in np.unique(sizes[sizes > 0]):
         firsts = starts[sizes == size]
         for part in np.array_split(firsts, min(len(firsts), -(-len(firsts) * size // CHUNK_ROWS))):
@@ -105,3 +118,31 @@ def _solve(hat: Array, right_sides: Array) -> Array:
     solution = np.linalg.solve(np.eye(hat.shape[1]) - hat, right_sides)
     solution[at_one] = np.nan
     return solution
+
+
+def _with_fixed_effects(r: Array, q: Array, w: Array, v: Array, is_local: Callable[[Array], bool]) -> Array:
+    """Leave out one cluster that alone decides some coefficients, as it does its own fixed effect.
+
+    Such a coefficient leaves with the cluster, and its error is in that cluster's own influence already. So the
+    inverse of I − H becomes the pseudo-inverse. If other clusters' predictions need the coefficient, it gives NaN.
+    """
+    _, roots, directions = np.linalg.svd(q * np.sqrt(w * v)[:, None], full_matrices=False)
+    is_own = roots**2 > NEARLY_ONE
+    if not is_local(directions[is_own]):
+        return np.full(len(r), np.nan)
+    shared = q @ directions[~is_own].T
+    return r + v * (shared @ (shared.T @ (w * r) / (1 - roots[~is_own] ** 2)))
+
+
+class _Predictions:
+    """Where in the whole sample a fit's predictions move with its whitened coefficients."""
+
+    def __init__(self, x: Array, whiten: Array, cluster: Array, used: Array) -> None:
+        self._q = x[used] @ whiten
+        self._cluster = cluster[used]
+        self._gram = self._q.T @ self._q
+
+    def move_only_in(self, cluster: int, directions: Array) -> bool:
+        everywhere = np.vecdot(directions @ self._gram, directions)
+        inside = np.square(self._q[self._cluster == cluster] @ directions.T).sum(axis=0)
+        return bool((everywhere - inside <= NEGLIGIBLE * everywhere).all())

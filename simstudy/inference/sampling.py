@@ -63,6 +63,18 @@ class Sampling:
         of_units = rng.permutation(self.n_units) % count
         return of_units if self.cluster is None else of_units[self.cluster]
 
+    def stratified_folds(self, rng: np.random.Generator, count: int) -> Array:
+        """Give each row its unit's fold, dealing out the units of each stratum in turn so that all folds get some."""
+        in_first, in_last = np.zeros((2, 1, self.n))
+        in_first[:, self.strata[0]] = in_last[:, self.strata[-1]] = 1
+        has_first, has_last = (self.totals(rows)[0] > 0 for rows in (in_first, in_last))
+        # Clusters with rows of both strata go between the others, and units without any weight at the end.
+        kind = np.select([has_first & has_last, has_first, has_last], [1, 0, 2], default=3)
+        shuffled = rng.permutation(self.n_units)
+        of_units = np.empty(self.n_units, dtype=int)
+        of_units[shuffled[np.argsort(kind[shuffled], kind="stable")]] = np.arange(self.n_units) % count
+        return of_units if self.cluster is None else of_units[self.cluster]
+
     @cached_property
     def _unit_strata(self) -> list[slice]:
         if self.cluster is None:

@@ -26,7 +26,10 @@ class LeaveOut(Protocol):
     """Turns a fit's residuals into those that it would leave had each row's own unit not been in it."""
 
     def residuals(self, residual: Array, rows: slice, x: Array, weights: Array, variance: Array | float) -> Array:
-        """Of a generalized linear model with the design `x` and that variance function, a number for least squares."""
+        """Leave out the units of a generalized linear model that was fitted to `rows`.
+
+        `x` is its design for every row of the sample. `variance` is its variance function, a number for least squares.
+        """
 
     def deviations(self, deviation: Array, rows: slice, weights: Array) -> Array:
         """From a weighted mean."""

@@ -30,6 +30,7 @@ class ColumnReader:
     table: RawTable
     declared_decimal: str | None
     note: Callable[[str], None]
+    may_be_infinite: bool = False
 
     def read(self, values: pd.Series, as_factor: bool) -> pd.Series:
         if isinstance(values.dtype, pd.CategoricalDtype):
@@ -82,7 +83,7 @@ class ColumnReader:
 
     def _finite(self, numbers: np.ndarray) -> pd.Series:
         infinite = np.isinf(numbers)
-        if infinite.any():
+        if infinite.any() and not self.may_be_infinite:
             position = int(infinite.argmax())
             raise self._cell_error(position, str(numbers[position]), "is infinite")
         return pd.Series(numbers, copy=False)

@@ -16,7 +16,7 @@ def _pattern(mark: str) -> str:
 PATTERNS = {mark: _pattern(mark) for mark in OTHER_MARK}
 NUMBER = f"(?:{PATTERNS['.']}|{PATTERNS[',']})"
 AMBIGUOUS = r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}"
-INFINITE = r"[-+]?(?i:inf|infinity)"
+INFINITE = r"[-+−]?(?i:inf|infinity)"
 # Not readable as numbers, yet a column of these is no factor either.
 NUMBER_LIKE = rf"(?:[-$€£¥'] ?)*{NUMBER}(?: ?[%$€£])?|{INFINITE}"
 

@@ -48,7 +48,9 @@ class SourceTable:
             self._note(f"Column '{real_name}' occurs {len(copies) + 1} times with the same contents.")
         return real_name
 
-    def column(self, name: str, *, as_factor: bool = False, as_number: bool = False) -> pd.Series:
+    def column(
+        self, name: str, *, as_factor: bool = False, as_number: bool = False, may_be_infinite: bool = False
+    ) -> pd.Series:
         """The column as float64 if it is numeric, and otherwise as a Categorical of text.
 
         `as_number` gives the codes of a column of numbers with value labels, and changes no other column.
@@ -62,7 +64,9 @@ class SourceTable:
         elif position in self._raw.column_notes:
             self._note(self._raw.column_notes[position])
         with _converting(real_name):
-            column = ColumnReader(real_name, self._raw, self._decimal, self._note).read(values, as_factor)
+            column = ColumnReader(real_name, self._raw, self._decimal, self._note, may_be_infinite).read(
+                values, as_factor
+            )
         column.name = real_name
         return column
 

@@ -1,6 +1,6 @@
 """What a reader needs to know about a table's numbers."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from simstudy.report.cells import compared_rows, filled, heading, lacks_relative_bias
@@ -113,6 +113,14 @@ def cautions(rows: Sequence[Record]) -> list[str]:
             f"The truth{_of_targets(varying, rows)} differs between replicates, and its {mean} is shown. "
             "Each error is from that replicate's own truth, and the ESD is the SD of the errors."
         )
+    unbounded: Counter[str] = Counter()
+    for row in rows:
+        unbounded[row["label"]] += row["n_unbounded"]
+    notes += [
+        f"{label} has an unbounded interval in {count} of its rows. These count, so its mean width is infinite."
+        for label, count in unbounded.items()
+        if count
+    ]
     return [*notes, *gaps(rows)]
 
 

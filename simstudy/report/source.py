@@ -30,5 +30,9 @@ class Source:
         from_python = frozenset(entry.case.key for entry in results.entries.values() if entry.needs_python)
         return cls(results.rows, results.out, rules, results.remarks, from_python)
 
+    @property
+    def distinct_remarks(self) -> list[str]:
+        return list(dict.fromkeys(remark for of_case in self.remarks.values() for remark in of_case))
+
     def summary(self, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
         return build_summary(self.rows, CAUSAL_LAYOUT, measures, reference)

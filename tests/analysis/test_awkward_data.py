@@ -148,7 +148,7 @@ def test_failed_resamples_are_counted(cohort, treated, warned, recwarn):
     failed = result.tidy().loc[0, "failed_resamples"]
     assert abs(failed - 4000 * np.exp(-treated)) < 4 * np.sqrt(4000 * np.exp(-treated))  # those with no treated row
     assert f"{failed} of 4000 resamples failed" in " ".join(result.warnings if warned else result.notes)
-    assert bool(recwarn) == warned
+    assert any("resamples failed" in str(one.message) for one in recwarn) == warned
 
 
 def test_an_identifier_or_too_many_columns_is_refused(cohort):

@@ -64,7 +64,7 @@ def test_left_out_residuals_equal_refits_without_the_cluster(sizes):
         return y - x @ np.linalg.lstsq(x[kept] * np.sqrt(w[kept, None]), y[kept] * np.sqrt(w[kept]))[0]
 
     expected = [residuals(cluster != own)[row] for row, own in enumerate(cluster)]
-    found = Leverage(cluster).residuals(residuals(cluster >= 0)[None], slice(0, n), x, w[None], 1.0)
+    found = Leverage(cluster, w > 0).residuals(residuals(cluster >= 0)[None], slice(0, n), x, w[None], 1.0)
     np.testing.assert_allclose(found[0], expected)
 
 
@@ -134,8 +134,10 @@ def test_a_dropped_column_widens_the_interval_where_the_sandwich_has_none():
     assert "lost a column" in adjusted.message
 
 
-def test_a_cluster_of_leverage_one_widens_the_interval():
-    data = small(school=lambda d: d.index % 10, flag=lambda d: 1.0 * (d.index % 10 == 0))
+def test_a_cluster_that_alone_decides_a_coefficient_which_others_need_widens_the_interval():
+    data = small(
+        school=lambda d: d.index % 10, flag=lambda d: 1.0 * ((d["school"] == 0) | (d["school"] < 5) & (d["z"] == 1))
+    )
     plain, adjusted = both_methods(data, cluster="school")
     assert "A cluster has a leverage of 1" in adjusted.message
     assert plain.lower > adjusted.lower > -np.inf
@@ -150,7 +152,7 @@ def test_a_fit_without_any_residual_has_a_named_status():
 def test_a_least_squares_residual_is_not_inflated_past_twice_its_unbiased_size():
     x, r = np.column_stack([np.ones(12), [*np.linspace(0, 1, 11), 4]]), np.ones((1, 12))
     leverage = np.diag(x @ np.linalg.pinv(x))
-    (found,) = Leverage(None).residuals(r, slice(0, 12), x, r, 1.0)
+    (found,) = Leverage(None, r[0] > 0).residuals(r, slice(0, 12), x, r, 1.0)
     assert leverage[:-1].max() < 0.5 < leverage[-1]
     np.testing.assert_allclose(found, [*1 / (1 - leverage[:-1]), np.sqrt(2 / (1 - leverage[-1]))])
 

@@ -89,7 +89,7 @@ def test_a_left_out_residual_is_one_newton_step_from_the_fit_without_that_row():
         others, own = sm.Probit(np.delete(arms.z, row), np.delete(x, row, 0)), model.score_obs(beta)[row]
         step = np.linalg.solve(-others.hessian(beta), others.score(beta))
         expected.append(own[0] + ((model.hessian(beta) - others.hessian(beta)) @ step)[0])  # of the intercept
-    ours = scores.left_out(scores.fit.residual, arms.rows(None), Leverage(None))[0]
+    ours = scores.left_out(scores.fit.residual, arms.rows(None), Leverage(None, np.ones(arms.n, bool)))[0]
     np.testing.assert_allclose(ours, expected, rtol=1e-6)
 
 

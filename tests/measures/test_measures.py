@@ -140,9 +140,9 @@ def test_rejection_prefers_p_values_and_power_prefers_intervals():
         return summarize_rows(rows, ["rejection", "power"]).loc[0, ["rejection", "power"]].tolist()
 
     both = FIVE.assign(p_value=[0.01, 0.05, 0.07, 0.5, 0.9])
-    assert rates(both) == [0.2, 0.6]  # 0.05 is not below 0.05
+    assert rates(both) == [0.4, 0.6]  # a p-value of α rejects, which up to version 0.2 it wrongly did not
     assert rates(both.assign(level=0.9)) == [0.6, 0.6]
-    assert rates(both.assign(lower=np.nan, upper=np.nan)) == [0.2, 0.2]
+    assert rates(both.assign(lower=np.nan, upper=np.nan)) == [0.4, 0.4]
     assert rates(FIVE.assign(null_value=6)) == [0.6, 0.6]
     assert rates(FIVE.assign(null_value=2.7)) == [0.2, 0.2]
 

@@ -1,11 +1,20 @@
 """Today's answers against those of each release."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+from simstudy.inference.sampling import Sampling
 from tests.released.calls import RECORDS, answer, calls_of
 
 SHARES = ["cp", "cp_bias_eliminated", "power", "cp_all"]
+LATER_CAUTIONS = re.compile(
+    r"The \w+ arm is small.*?use sandwich_adjusted\."
+    r"|[\d.]+% of the target population has nobody.*?extrapolates to them\."
+)
 
 
 def corrected(released):
@@ -26,6 +35,30 @@ def without_corrected_tmle(released, today):
     return released[kept], today.assign(message=released["message"].where(bounded, today["message"]))[kept]
 
 
+def without_later_cautions(today):
+    """Up to version 0.2 a simulation was silent on a small arm, and on rows without a counterpart."""
+    if "message" not in today or today["message"].isna().all():
+        return today
+    message = today["message"].str.replace(LATER_CAUTIONS, "", regex=True).str.strip()
+    return today.assign(message=message.mask(message == ""))
+
+
+def with_t_for_the_grouped_jackknife(released, groups):
+    """Up to version 0.2 its interval was normal without clusters, and so too short."""
+    if not {"method", "lower"} <= set(released) or not (released["method"] == "jackknife").any():
+        return released
+    rows = released[(released["method"] == "jackknife") & released.reindex(columns=["df"])["df"].isna()]
+    is_ratio = rows.reindex(columns=["scale"])["scale"].notna()
+    centre, upper = (rows[name].mask(is_ratio, np.log(rows[name].abs())) for name in ("estimate", "upper"))
+    reach = rows["se"] * stats.t.ppf(stats.norm.cdf((upper - centre) / rows["se"]), groups - 1)
+    limits = {"lower": centre - reach, "upper": centre + reach}
+    right = {name: limit.mask(is_ratio, np.exp(limit)) for name, limit in limits.items()}
+    released.update(
+        pd.DataFrame(right | {"p_value": 2 * stats.t.sf(centre.abs() / rows["se"], groups - 1), "df": groups - 1.0})
+    )
+    return released
+
+
 def assert_same(today, released):
     assert [column for column in today if column in released] == list(released)
     # Refits converge to about 1e-7, and another processor rounds differently.
@@ -35,10 +68,14 @@ def assert_same(today, released):
 @pytest.mark.parametrize("name", calls_of("87457ef"))
 def test_equals_version_0_1(name):
     released = corrected(pd.read_csv(RECORDS / "87457ef" / f"{name}.csv"))
-    released, today = without_corrected_tmle(released, answer("87457ef", name))
+    released = with_t_for_the_grouped_jackknife(released, groups=25)
+    released, today = without_corrected_tmle(released, without_later_cautions(answer("87457ef", name)))
     assert_same(today, released)
 
 
 @pytest.mark.parametrize("name", calls_of("201f797"))
-def test_equals_version_0_2(name):
-    assert_same(answer("201f797", name), pd.read_csv(RECORDS / "201f797" / f"{name}.csv"))
+def test_equals_version_0_2(name, monkeypatch):
+    # Its learners' folds ignored the arms, so that some seeds failed. With those folds, all else is as it was.
+    monkeypatch.setattr(Sampling, "stratified_folds", Sampling.folds)
+    released = with_t_for_the_grouped_jackknife(pd.read_csv(RECORDS / "201f797" / f"{name}.csv"), groups=20)
+    assert_same(without_later_cautions(answer("201f797", name)), released)

@@ -45,7 +45,7 @@ def test_a_ratio_gets_its_interval_on_the_logarithm():
     [
         *(
             (result, "not_finite")
-            for result in (NAN, (1, np.inf), (NAN, 1), {"p_value": NAN}, (1, -np.inf, 2), np.ma.masked)
+            for result in (NAN, (1, np.inf), (NAN, 1), {"p_value": NAN}, (1, np.inf, np.inf), (1, NAN, 2), np.ma.masked)
         ),
         *((result, "bad_result") for result in (None, "1", True, (1,), (1, -1), (1, 3, 2), np.ones(2), {"lower": 1})),
         *(

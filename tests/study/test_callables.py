@@ -205,7 +205,7 @@ MAKERS = [closure, with_default, with_class, with_cache, with_table, with_formul
 def test_identity_covers_what_is_captured(make):
     one, same, other = Survey(make(1)), Survey(make(1)), Survey(make(2))
     assert one.obstacle is None
-    assert one.code == same.code != other.code
+    assert (one.code, one.in_formulas) == (same.code, same.in_formulas) != (other.code, other.in_formulas)
 
 
 def test_workers_get_what_is_captured():
@@ -253,7 +253,7 @@ def test_a_process_object_is_built_once_in_each_worker():
             return rng.random(n)
 
     run(process=Process, parameters={"sd": 1}, M=300, n_jobs=2)
-    assert len(Path("built").read_text()) <= 3  # the trial, and two workers
+    assert len(Path("built").read_text()) <= 4  # the trial, its check, and two workers
 
 
 def test_a_method_cannot_spoil_the_data_of_another():

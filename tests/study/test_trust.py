@@ -9,7 +9,8 @@ import pytest
 
 import simstudy
 from simstudy.base.formula_safety import is_arithmetic
-from tests.support import SMALL
+from simstudy.causal.simulation.domain import Causal
+from tests.support import DATA, SMALL
 
 KEYS = SMALL | {"methods": "sandwich", "correct": "both", "estimand": "ATT", "M": 2}
 MARKING = "from pathlib import Path\nPath('ran').touch()\ndef f(data, rng): return 1, 1\n"
@@ -58,13 +59,49 @@ def test_ones_own_study_replays_from_anywhere_but_a_copy_with_its_code_does_not(
     assert "trust=true" in cli("replay", replicate=1, out="../copy/results").stderr
 
 
-def test_an_unsigned_folder_may_use_code_of_the_working_folder(cli):
+def test_an_unsigned_folder_may_use_code_of_the_working_folder_only_in_format_1(cli):
     Path("own.py").write_text("from os import getcwd\ndef f(data, rng): return 1, 1")
     simstudy.run(**KEYS | {"methods": "own.f"})
-    edit("results", lambda record: record.update(signatures=[]))
-    assert "1 of 1 rows equal" in cli("replay", replicate=1).text
-    edit("results", method(target="own.getcwd"))
-    assert "trust=true" in cli("replay", replicate=1).stderr
+    for later in (2, 3):
+        edit("results", lambda record, later=later: record.update(signatures=[], format=later))
+        assert "trust=true" in cli("replay", replicate=1).stderr
+    assert "1 of 1 rows equal" in cli("replay", replicate=1, trust=True).text
+
+    shutil.copytree(next((DATA / "format-1" / "cases").iterdir()), "old/cases/one")
+    edit("old", method(target="own.f", folder=str(Path.cwd())))
+    assert cli("replay", replicate=1, out="old").code == 0
+    edit("old", method(target="own.getcwd"))
+    assert "trust=true" in cli("replay", replicate=1, out="old").stderr
+
+
+MARK = "open('ran', 'w').write('')"
+DISGUISES = {
+    "a dotted key": lambda r: r["case"]["settings"]["working"].update(
+        {"outcome": {"right": f"I(X1 + {MARK})", "wrong": "X1"}, "outcome.right": "X1"}
+    ),
+    "backticks in strings": formula(f"I(X1 + ('`' != '') * {MARK} * ('`' != ''))"),
+    "backticks that hide a call": formula('I(X1 + np.where(X1 > 0, "`" != "", open("ran", "w") != "`"))'),
+    "a quote that formulaic pastes": formula(
+        """center(X1 + 0 * ('" + str(open(chr(114)+chr(97)+chr(110), chr(119))) + "' != ''))"""
+    ),
+}
+
+
+@pytest.mark.parametrize("disguise", DISGUISES)
+def test_a_disguised_formula_is_refused(cli, disguise):
+    simstudy.run(**KEYS, out="theirs")
+    edit("theirs", DISGUISES[disguise])
+    output = cli("replay", replicate=0, out="theirs")
+    assert (output.code, "add trust=true" in output.stderr, Path("ran").exists()) == (2, True, False)
+
+
+def test_a_formula_is_checked_again_where_it_is_evaluated(cli, monkeypatch):
+    simstudy.run(**KEYS, out="theirs")
+    edit("theirs", formula(f"I(X1 + {MARK})"))
+    monkeypatch.setattr(Causal, "code_in", lambda *_: [])
+    output = cli("replay", replicate=0, out="theirs")
+    assert (output.code, "add trust=true" in output.stderr, Path("ran").exists()) == (2, True, False)
+    assert (cli("replay", replicate=0, out="theirs", trust=True).code, Path("ran").exists()) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from simstudy.causal.arms import Arms
 from simstudy.causal.families import ScoreFamily
 from simstudy.causal.nuisance.scores import ByLogit
 from simstudy.causal.weighted_rows import WeightedRows
+from simstudy.causal.weights import Weights
 from simstudy.fitting.binary import BinaryFit, fit_binary
 from simstudy.fitting.calibration import CalibrationFit, calibrate
 from simstudy.fitting.design import Design
@@ -21,6 +22,8 @@ from simstudy.fitting.logistic_refit import refit_logistic
 from simstudy.fitting.odds import counted_odds, odds_sums
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.statistic import Failure, LeaveOut
+
+NO_CHANCE = 1e-5  # a separated fit stops short of 0, but passes this
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,14 @@ class RegressionScores(ABC):
         return through_the_fit
 
     def left_out(self, residual: Array, rows: slice, leave_out: LeaveOut) -> Array:
-        x, counts = self.fit.design.matrix[rows], self.fit.counts[:, rows]
+        x, counts = self.fit.design.matrix, self.fit.counts[:, rows]
         return leave_out.residuals(residual, rows, x, counts, self._curvature()[:, rows])
+
+    def stranded_share(self, target: Weights, arm: int) -> float:
+        if self.fit.converged[0]:
+            return 0.0
+        e = self.probability[:, target.rows]
+        return float(target.mean((e if arm else 1 - e) < NO_CHANCE)[0])
 
     def require_weights(self, arm: int) -> None:  # noqa: B027
         """A separated fit is used, as in R."""

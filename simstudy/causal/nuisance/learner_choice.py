@@ -23,9 +23,9 @@ def checked_learner(key: str, learner: Any) -> Any:
     return learner
 
 
-def new_learner(key: str, learner: Any, is_binary: bool) -> Any:
-    """An unfitted copy."""
-    from sklearn.base import clone, is_classifier
+def learner_for(key: str, learner: Any, is_binary: bool) -> Any:
+    """Return the estimator that a key's value stands for, for this kind of response."""
+    from sklearn.base import is_classifier
 
     if isinstance(learner, str):
         return _named(learner, is_binary)
@@ -33,7 +33,7 @@ def new_learner(key: str, learner: Any, is_binary: bool) -> Any:
         raise InputError(f"{key} is a classifier, but the outcome is not 0 or 1. Give a regressor.")
     if is_classifier(learner) and not hasattr(learner, "predict_proba"):
         raise InputError(f"{key} must give risks, and {type(learner).__name__} has no predict_proba. Choose another.")
-    return clone(learner)
+    return learner
 
 
 def _named(name: str, is_binary: bool) -> Any:
@@ -47,14 +47,30 @@ def _named(name: str, is_binary: bool) -> Any:
     if name == "boosting":
         boosting = ensemble.GradientBoostingClassifier if is_binary else ensemble.GradientBoostingRegressor
         return boosting(learning_rate=0.05 if is_binary else 0.1, max_depth=2 if is_binary else 3, min_samples_leaf=10)
-    if name == "linear":
-        unpenalized = linear_model.LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-10)
-        return make_pipeline(StandardScaler(), unpenalized if is_binary else linear_model.LinearRegression())
     if not is_binary:
-        return make_pipeline(StandardScaler(), linear_model.LassoCV())
-    # scikit-learn 1.8 renamed the lasso penalty, and will change what a fit keeps.
-    options: dict[str, Any] = {"penalty": "l1"}
-    if "use_legacy_attributes" in linear_model.LogisticRegressionCV().get_params():
-        options = {"l1_ratios": [1.0], "use_legacy_attributes": False}
-    lasso = linear_model.LogisticRegressionCV(solver="liblinear", scoring="neg_log_loss", **options)
-    return make_pipeline(StandardScaler(), lasso)
+        return make_pipeline(
+            StandardScaler(), linear_model.LinearRegression() if name == "linear" else linear_model.LassoCV()
+        )
+    return make_pipeline(StandardScaler(), _unpenalized_logistic() if name == "linear" else _logistic_lasso())
+
+
+def _unpenalized_logistic() -> Any:
+    from sklearn.linear_model import LogisticRegression
+
+    # scikit-learn 1.10 gives the penalty as alpha, in place of its inverse C.
+    no_penalty = {"alpha": 0.0} if "alpha" in LogisticRegression().get_params() else {"C": np.inf}
+    return LogisticRegression(solver="newton-cholesky", tol=1e-10, **no_penalty)
+
+
+def _logistic_lasso() -> Any:
+    from sklearn.linear_model import LogisticRegressionCV
+
+    known = LogisticRegressionCV().get_params()
+    options: dict[str, Any]
+    if "alphas" in known:  # from scikit-learn 1.10
+        options = {"solver": "newton-cd", "l1_ratios": [1.0]}
+    elif "use_legacy_attributes" in known:  # from 1.8
+        options = {"solver": "liblinear", "l1_ratios": [1.0], "use_legacy_attributes": False}
+    else:
+        options = {"solver": "liblinear", "penalty": "l1"}
+    return LogisticRegressionCV(scoring="neg_log_loss", **options)

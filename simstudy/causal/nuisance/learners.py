@@ -6,90 +6,80 @@ from typing import Any
 import numpy as np
 
 from simstudy.base.arrays import Array
-from simstudy.base.errors import InputError
-from simstudy.base.faults import raise_if_machine_fault
-from simstudy.base.streams import globals_kept, seed_globals
-from simstudy.causal.arms import Outcome
+from simstudy.causal.arms import ARMS, Outcome
+from simstudy.causal.factors import Factors, unseen_levels
 from simstudy.causal.nuisance.fixed_scores import FixedScores
-from simstudy.causal.nuisance.learner_choice import new_learner
+from simstudy.causal.nuisance.learner_choice import learner_for
+from simstudy.causal.nuisance.learner_fit import Training, fit_and_predict
 from simstudy.causal.weighted_rows import WeightedRows
 from simstudy.causal.weights import Terms, Weights
 from simstudy.inference.statistic import Failure, LeaveOut
 
+MOST_UNSEEN = 0.1  # the share of the rows above which levels that a learner has not seen leave no estimate
+
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """It is also an `OutcomeModel`."""
+    """A learner with its columns and folds. It is also an `OutcomeModel`."""
 
     key: str
     learner: Any
     features: Array
+    names: list[str]  # of the features
+    factors: Factors
     fold: Array
 
     def fit(self, batch: WeightedRows, outcome: Outcome, weights: Weights, start: Any) -> "Predictions":
-        return Predictions(self.cross_fitted(batch, outcome.y, weights.rows, outcome.family.is_binary), weights)
+        return Predictions(*self.cross_fitted(batch, outcome.y, weights.rows, outcome.family.is_binary), weights)
 
     def sums(self, outcome: Outcome, rows: slice, is_fitted_here: bool) -> list[Terms]:
         return []
 
-    def cross_fitted(self, batch: WeightedRows, y: Array, rows: slice, is_binary: bool) -> Array:
-        """For every row, from fits to `rows`."""
+    def cross_fitted(self, batch: WeightedRows, y: Array, rows: slice, is_binary: bool) -> tuple[Array, list[str]]:
+        """Predict every row from fits to `rows`, and say what to doubt about that."""
         (weights,), rng = batch.weights, batch.stream(self.key)
         eligible = np.zeros(len(y), dtype=bool)
         eligible[rows] = weights[rows] > 0
-        predictions = np.empty(len(y))
-        for fold in range(self.fold.max() + 1):
-            held_out, seed = self.fold == fold, int(rng.integers(2**31))
-            training = eligible & ~held_out
-            if not training.any():
-                raise Failure("learner_failed", f"One fold holds every row that {self.key} could be fitted to.")
+        splits = [(eligible & (self.fold != fold), self.fold == fold) for fold in range(self.fold.max() + 1)]
+        if not all(training.any() for training, _ in splits):
+            raise Failure("learner_failed", f"One fold holds every row that {self.key} could be fitted to.")
+        cautions = self._on_unseen_levels(batch, rows, splits)
+
+        learner = learner_for(self.key, self.learner, is_binary)
+        names = (
+            None if isinstance(self.learner, str) else self.names
+        )  # the short names need none, and arrays are quicker
+        predictions, warning = np.empty(len(y)), ""
+        for training, held_out in splits:
+            seed = int(rng.integers(2**31))
             if y[training].min() == y[training].max():  # a classifier would refuse
                 predictions[held_out] = y[training][0]
                 continue
-            learner = _seeded(new_learner(self.key, self.learner, is_binary), seed)
-            weighting = {} if batch.sampling.weights is None else self._weighting(learner, weights[training])
-            try:
-                with globals_kept():
-                    seed_globals(seed)
-                    learner.fit(self.features[training], y[training], **weighting)
-                    predictions[held_out] = _predict(learner, self.features[held_out])
-            except Exception as error:
-                raise_if_machine_fault(error)
-                raise Failure("learner_failed", f"{self.key} raised {type(error).__name__}: {error}"[:300]) from error
+            survey_weights = None if batch.sampling.weights is None else weights[training]
+            data = Training(self.features[training], y[training], survey_weights)
+            predictions[held_out], raised = fit_and_predict(
+                self.key, learner, data, self.features[held_out], names, seed
+            )
+            warning = warning or raised
         if not np.isfinite(predictions).all():
             raise Failure("learner_failed", f"{self.key} predicted NaN or infinity.")
-        return predictions
+        return predictions, [*cautions, f"{self.key} warned: {warning}"] if warning else cautions
 
-    def _weighting(self, learner: Any, weights: Array) -> dict[str, Array]:
-        """The arguments of `fit` that pass survey weights: in a pipeline, to every step that takes them."""
-        from sklearn.utils.validation import has_fit_parameter
-
-        steps = [(f"{name}__", step) for name, step in getattr(learner, "steps", [])] or [("", learner)]
-        taking = [
-            (prefix, step)
-            for prefix, step in steps
-            if hasattr(step, "fit") and has_fit_parameter(step, "sample_weight")
-        ]
-        if steps[-1] not in taking:
-            name = type(steps[-1][1]).__name__
-            raise InputError(
-                f"{self.key} does not work with survey_weights: {name} takes no sample_weight. Use another."
-            )
-        return {f"{prefix}sample_weight": weights for prefix, _ in taking}
-
-
-def _seeded(learner: Any, seed: int) -> Any:
-    """A seed that its owner has set stays."""
-    unset = [name for name, value in learner.get_params().items() if name.endswith("random_state") and value is None]
-    return learner.set_params(**dict.fromkeys(unset, seed))
-
-
-def _predict(learner: Any, features: Array) -> Array:
-    return (
-        learner.predict_proba(features)[:, 1]
-        if hasattr(learner, "predict_proba")
-        else learner.predict(features).ravel()
-    )
+    def _on_unseen_levels(self, batch: WeightedRows, rows: slice, splits: list[tuple[Array, Array]]) -> list[str]:
+        """Warn of rows whose level the other folds lack, and give up if there are many."""
+        (used,), (weights,) = batch.used, batch.weights
+        if (unseen := unseen_levels(self.factors, ((fit, held_out & used) for fit, held_out in splits))) is None:
+            return []
+        arm = next((f" among the {name} rows" for arm, name in enumerate(ARMS) if batch.arms.rows(arm) == rows), "")
+        text = (
+            f"{self.key} cannot adjust for {unseen.names} in {unseen.rows.sum():,} of {used.sum():,} rows, because the "
+            f"other folds lack their level{arm}."
+        )
+        if weights @ unseen.rows <= MOST_UNSEEN * weights.sum():
+            return [f"{text} Merge rare levels, or use regressions."]
+        if batch.sampling.cluster is not None:
+            text += " Folds hold whole clusters, so no learner can use a factor that is nested in them."
+        raise Failure("unseen_levels", text)
 
 
 @dataclass(frozen=True)
@@ -97,12 +87,15 @@ class LearnedScores:
     learned: Learned
 
     def fit(self, batch: WeightedRows, start: Any) -> FixedScores:
-        return FixedScores(batch, self.learned.cross_fitted(batch, batch.arms.z, batch.arms.rows(None), is_binary=True))
+        scores, cautions = self.learned.cross_fitted(batch, batch.arms.z, batch.arms.rows(None), is_binary=True)
+        return FixedScores(batch, scores, cautions)
 
 
 class Predictions:
-    def __init__(self, predictions: Array, weights: Weights) -> None:
-        self._predictions, self.weights = predictions[None], weights
+    def __init__(self, predictions: Array, cautions: list[str], weights: Weights) -> None:
+        self._predictions = predictions[None]
+        self.cautions = cautions
+        self.weights = weights
 
     def predict(self, rows: slice) -> Array:
         return self._predictions[:, rows]

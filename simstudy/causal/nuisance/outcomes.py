@@ -1,5 +1,6 @@
 """The outcome model of one arm, fitted to a batch of resamples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -18,6 +19,9 @@ from simstudy.inference.statistic import Failure, LeaveOut
 
 class OutcomeFit(Protocol):
     weights: Weights  # those that it was fitted with
+
+    @property
+    def cautions(self) -> Sequence[str]: ...
 
     def predict(self, rows: slice) -> Array: ...
 
@@ -69,6 +73,7 @@ class Regression:
 class RegressionFit:
     design: Design
     weights: Weights
+    cautions: Sequence[str] = ()
 
     @property
     def kept(self) -> Array:
@@ -91,7 +96,7 @@ class RegressionFit:
 
     def left_out(self, residual: Array, leave_out: LeaveOut) -> Array:
         rows = self.weights.rows
-        x = self.design.matrix[rows] if self.kept.all() else self.design.matrix[rows][:, self.kept[0]]
+        x = self.design.matrix if self.kept.all() else self.design.matrix[:, self.kept[0]]
         return leave_out.residuals(residual, rows, x, self.weights.values, self.variance(rows))
 
     def unpredictable_share(self, target: Weights) -> float:

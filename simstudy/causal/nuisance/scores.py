@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from simstudy.base.arrays import Array
 from simstudy.causal.weighted_rows import WeightedRows
+from simstudy.causal.weights import Weights
 from simstudy.fitting.term_table import TermTable
 from simstudy.inference.statistic import LeaveOut
 
@@ -27,6 +28,9 @@ class ScoreFit(Protocol):
 
     def influence(self, by_logit: ByLogit, leave_out: LeaveOut | None) -> Array | float:
         """Each row's influence on the estimate through this fit."""
+
+    def stranded_share(self, target: Weights, arm: int) -> float:
+        """Return the share of the sample's target that a separated fit gives no chance of being in `arm`."""
 
     def require_weights(self, arm: int) -> None: ...
     def require_influence(self) -> None: ...

@@ -19,8 +19,13 @@ from simstudy.causal.sample import Sample, Units
 from simstudy.causal.simulation.sampler import CORRECT, Data, observed
 from simstudy.causal.specify import Working, specify
 from simstudy.causal.weighted_rows import Streams
+from simstudy.inference.adjusted import sandwich_adjusted
 from simstudy.inference.context import Context, Inference, attempt
+from simstudy.inference.resampling import TOO_SLOW_TO_REFIT
 from simstudy.study.compute.protocol import Answer, Batch, Cell, Settings, Setup, null_value
+
+# The problems that share a context: their units, and whether they have a learner, which no resample may refit.
+Group = tuple[Units, bool]
 
 
 class BuiltInMethod:
@@ -36,7 +41,9 @@ class BuiltInMethod:
 
     def _answer(self, problem: Effect, context: Context, options: Mapping[str, Any]) -> Answer:
         found = attempt(self._function, problem, context, options)
-        cautions, columns = _for_every_method(context, problem)
+        cautions, small_arms, columns = _for_every_method(context, problem)
+        if small_arms and self._function is not sandwich_adjusted:
+            cautions = f"{cautions} {small_arms}"
         if cautions and found.status == "ok":
             found = found._replace(message=f"{cautions} {found.message}".strip())
         return Answer(*found, columns=columns)
@@ -46,38 +53,35 @@ def _problems(batch: Batch) -> dict[Cell, tuple[Effect, Context]]:
     """Every problem is declared before any is solved, so that one pass over the resamples serves them all."""
     shared: dict[Any, Units] = {}
     samples: dict[Setup, Sample] = {}
-    problems: dict[Any, tuple[Effect, Units]] = {}
+    problems: dict[Any, tuple[Effect, Group]] = {}
     keys, streams = {}, functools.partial(stream, *batch.key)  # not the batch's method, which would make a cycle
     for cell in (cell for method in batch.methods if not method.own for cell in method.cells):
         setup, (correct, estimand, label) = cell.setup, cell.labels.values()
         if setup not in samples:
-            samples[setup] = sample_of(batch.samples[setup].data, setup.settings, streams, shared)
+            samples[setup] = sample_of(batch.samples[setup].data, setup, streams, shared)
         key = keys[cell] = setup, correct, estimand, label
         if key not in problems:
-            problems[key] = problem_of(samples[setup], setup.settings, cell.labels), samples[setup].units
+            group = samples[setup].units, any(name in setup.settings for name in TOO_SLOW_TO_REFIT)
+            problems[key] = problem_of(samples[setup], setup.settings, cell.labels), group
     settings = next(iter(samples)).settings
-    contexts = {
-        units: Context(
-            units.fits,
-            units.sampling,
-            tuple(problem for (*_, label), (problem, its) in problems.items() if its is units and label in ESTIMATORS),
-            settings["R"],
-            settings["level"],
-            streams,
+    contexts = {}
+    for group in dict.fromkeys(its for _, its in problems.values()):
+        units, _ = group
+        members = tuple(
+            problem for (*_, label), (problem, its) in problems.items() if its == group and label in ESTIMATORS
         )
-        for units in shared.values()
-    }
+        contexts[group] = Context(units.fits, units.sampling, members, settings["R"], settings["level"], streams)
     return {cell: (problems[key][0], contexts[problems[key][1]]) for cell, key in keys.items()}
 
 
-def sample_of(data: Data, settings: Settings, streams: Streams, shared: dict[Any, Units]) -> Sample:
+def sample_of(data: Data, setup: Setup, streams: Streams, shared: dict[Any, Units]) -> Sample:
     """`shared` collects the units, so that samples with the same treatment, weights and clusters get the same."""
-    options, columns = Options.of(settings), observed(data)
+    options, columns = Options.of(setup.settings), observed(data)
     names = ("Z", options.survey_weights, options.cluster)
     key = tuple(pickle.dumps(columns[name]) if name in columns else name for name in names)
     if key not in shared:
         shared[key] = Units(columns["Z"], columns, options, streams)
-    return Sample(shared[key], columns["Y"], columns, ["Z"], columns, options)
+    return Sample(shared[key], columns["Y"], columns, ["Z"], columns, options, trusted=setup.is_trusted)
 
 
 def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) -> Effect:
@@ -91,10 +95,10 @@ def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) ->
 
 
 @memoized
-def _for_every_method(context: Context, problem: Effect) -> tuple[str, dict[str, float]]:
-    """The cautions, and the effective size of the reweighted arm; where both are, of the smaller."""
+def _for_every_method(context: Context, problem: Effect) -> tuple[str, str, dict[str, float]]:
+    """Return the cautions, those on small arms, and the effective size of the smaller reweighted arm."""
     if not context.has_estimate(problem):
-        return "", {"ess": math.nan}
+        return "", "", {"ess": math.nan}
     imputations = context.sample.after(problem.trimming).imputations(problem).values()
     ess = min((float(one.weights.ess[0]) for one in imputations if one.weights is not None), default=math.nan)
-    return " ".join(problem.cautions(context.sample)), {"ess": ess}
+    return " ".join(problem.cautions(context.sample)), " ".join(problem.small_arms(context.sample)), {"ess": ess}

@@ -1,7 +1,7 @@
 """A causal study, as the runner's `Domain`: its scenarios are working models that are right or wrong."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -128,7 +128,7 @@ class Causal(Domain):
                 raise InputError(f"{option}={column} is not a column. The process gives the columns {', '.join(data)}.")
         if ours:
             with np.errstate(all="ignore"):
-                sample = built_in.sample_of(trial.data, setup.settings, functools.partial(stream, 0), {})
+                sample = built_in.sample_of(trial.data, setup, functools.partial(stream, 0), {})
                 built_in.problem_of(sample, setup.settings, ours[0].labels)
         return list(remarks(setup, series, truth, trial))
 
@@ -140,12 +140,21 @@ class Causal(Domain):
         return Truth("replicate")
 
     def code_in(self, settings: Settings) -> list[str]:
-        return [text for text in map(str, values.flatten(settings["working"]).values()) if not is_arithmetic(text)]
+        return [text for text in _formulas(settings["working"]) if not is_arithmetic(text)]
 
     def memory(self, settings: Settings, series: int) -> float:
         terms = sum(text.count("+") + 1 for name in IN_EACH_ARM for text in settings["working"][name].values())
         per_row = max(BYTES_PER_ROW, BYTES_PER_ROW_AND_COLUMN * terms)
         return float(settings["N"] * per_row + settings["R"] * series * BYTES_PER_RESAMPLE)
+
+
+def _formulas(section: Any) -> Iterator[str]:
+    """Yield every value under `working`. Dotted names would not do, since a stored key may itself have a dot."""
+    if isinstance(section, Mapping | list):
+        for inner in section.values() if isinstance(section, Mapping) else section:
+            yield from _formulas(inner)
+    else:
+        yield str(section)
 
 
 def _specifications(working: Config, options: Options, chosen: Sequence[str] | None) -> Sequence[str]:

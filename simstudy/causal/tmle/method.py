@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from simstudy.base.arrays import Array, memoized
 from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import PooledDesign
@@ -62,7 +64,11 @@ def _targeted(
 
 @memoized
 def _predictions(context: Context, pooled: PooledDesign, outcome: Outcome, folds: int) -> Array:
-    return initial_predictions(pooled, outcome, context.sampling.folds(context.stream("tmle_folds"), folds))
+    sampling = context.sampling
+    fold = sampling.folds(context.stream("tmle_folds"), folds)  # at random, as in R
+    if sampling.cluster is not None and any(np.ptp(fold[rows]) == 0 for rows in sampling.strata):
+        fold = sampling.stratified_folds(context.stream("tmle_folds"), folds)  # or one fit would lack a whole arm
+    return initial_predictions(pooled, outcome, fold)
 
 
 TMLE = MethodSpec(

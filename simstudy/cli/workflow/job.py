@@ -20,7 +20,7 @@ from simstudy.cli.workflow.plan import VARIABLE, Plan
 from simstudy.study.code import objects, parcel
 from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.inputs import checksum
-from simstudy.study.execute.runner import run_study
+from simstudy.study.execute.runner import compute_part, run_study
 from simstudy.study.spec.plan import Study
 
 LINES_SHOWN = 20  # of a failed job's log
@@ -47,7 +47,7 @@ def pilot(plan: Plan, group: str) -> None:
 
 def simulate(plan: Plan, group: str, first: str, last: str, threads: str) -> None:
     replicates = range(int(first), int(last) + 1)
-    run_study(dataclasses.replace(_study(plan.groups[group]), replicates=replicates, n_jobs=int(threads)))
+    compute_part(dataclasses.replace(_study(plan.groups[group]), replicates=replicates, n_jobs=int(threads)))
 
 
 def report(plan: Plan) -> None:
@@ -60,7 +60,9 @@ def report(plan: Plan) -> None:
     if plan.is_paper:
         reproduce.main(keys)
         return
-    source = Source.of(run_study(_study()))  # the rows of this study alone, whatever else its folder holds
+    source = Source.of(
+        run_study(dataclasses.replace(_study(), retry=False))
+    )  # the rows of this study alone, whatever else its folder holds
     summary = source.summary(chosen_measures(keys.get("measures")), keys.get("reference"))
     print(f"Wrote {write_report(source, summary, writable_folder('to', keys['to']))}")
 

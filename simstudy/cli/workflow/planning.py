@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,14 @@ from simstudy.base.errors import InputError
 from simstudy.cli.hydra_syntax import expanded
 from simstudy.cli.workflow.plan import Plan
 from simstudy.paper import study as paper
-from simstudy.study.execute import preflight, runner
+from simstudy.study.execute import preflight
 from simstudy.study.measures import chosen_measures
+from simstudy.study.spec.compose import WHOLE
 from simstudy.study.spec.configure import configure
 from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Study
+from simstudy.study.store.preview import check_summary
+from simstudy.study.store.progress import stored
 from simstudy.study.store.records import case_folder, read_requests
 
 # Snakemake 8.17 and later refuse one-letter keys in --config.
@@ -25,9 +28,12 @@ LONG_NAMES = {"n_replicates": "M", "sample_size": "N", "n_resamples": "R"}
 DEFAULT_SHARD, DEFAULT_CASES_PER_JOB = 250, 8
 
 
-def planned(config: Mapping[str, Any]) -> tuple[Plan, Study]:
-    """With the keys of `reproduce` it reproduces the paper; with any other key it runs and reports a study."""
-    keys = _keys(config)
+def planned(config: Mapping[str, Any], typed: Sequence[str] = ()) -> tuple[Plan, Study]:
+    """With the keys of `reproduce` it reproduces the paper; with any other key it runs and reports a study.
+
+    `typed` are the words after --config, of which Snakemake has made `config`.
+    """
+    keys = _keys(_as_typed(config, typed))
     shard = values.whole_number("shard", keys.pop("shard", DEFAULT_SHARD), least=1)
     per_job = values.whole_number("cases_per_job", keys.pop("cases_per_job", DEFAULT_CASES_PER_JOB), least=1)
     to, data = keys.pop("to", None), keys.pop("data", None)
@@ -38,8 +44,8 @@ def planned(config: Mapping[str, Any]) -> tuple[Plan, Study]:
         report_keys = keys | {"data": data}
     else:
         report_keys = {"measures": keys.pop("measures", None), "reference": keys.pop("reference", None)}
-        chosen_measures(report_keys["measures"])
     study = _checked_study(paper.study_keys(keys) if is_paper else keys)
+    check_summary(study, chosen_measures(report_keys.get("measures")), report_keys.get("reference"))
     report_keys["to"] = Path(str(to)).expanduser() if to else study.out / ("paper" if is_paper else "report")
     report_keys = {key: _text(value) for key, value in report_keys.items() if value is not None}
 
@@ -67,9 +73,24 @@ def _keys(config: Mapping[str, Any]) -> dict[str, Any]:
         if long in config and short in config:
             raise InputError(f"{long} is another name for {short}. Give one of them.")
     return {
-        LONG_NAMES.get(key, key): expanded(key, v) if isinstance(v, str) else _typed(key, v)
+        LONG_NAMES.get(key, key): _typed(key, v) if key in WHOLE and not isinstance(v, str) else _as_text(key, v)
         for key, v in config.items()
     }
+
+
+def _as_typed(config: Mapping[str, Any], typed: Sequence[str]) -> dict[str, Any]:
+    """Undo Snakemake's reading of single values, which makes 202601 of out=2026_01."""
+    texts = {key: text for key, _, text in (word.partition("=") for word in typed)}
+    return {key: texts.get(key, v) if isinstance(v, int | float) else v for key, v in config.items()}
+
+
+def _as_text(name: str, value: Any) -> Any:
+    """Leave text as `simstudy run` would get it, since only a key's default tells whether 1.10 is a number."""
+    if isinstance(value, Mapping):
+        return {key: _as_text(key, item) for key, item in value.items()}
+    if isinstance(value, list) and value and all(isinstance(item, str) and "," not in item for item in value):
+        return f"[{','.join(value)}]"
+    return expanded(name, value) if isinstance(value, str) else _typed(name, value)
 
 
 def _typed(name: str, value: Any) -> Any:
@@ -92,7 +113,10 @@ def _checked_study(keys: Mapping[str, Any]) -> Study:
     if any(part.live for case in study.cases for part in case.components):
         raise InputError("Snakemake's jobs cannot be passed a Python function. Name it as file.function.")
     # One case shows most mistakes before anything is submitted. The pilots check the others, and draw the truths.
-    preflight.check(study, dataclasses.replace(study.cases[0], truth=Truth("unknown")))
+    first = study.cases[0]
+    preflight.check(
+        dataclasses.replace(first, truth=Truth("unknown")), list(read_requests(case_folder(study.out, first), DOMAINS))
+    )
     return study
 
 
@@ -117,7 +141,7 @@ def forget_what_is_lost(plan: Plan, study: Study) -> None:
         for case in (study.cases[position] for position in positions):
             if not any(read_requests(case_folder(study.out, case), DOMAINS)):
                 Path(plan.folder, group, "pilot.json").unlink(missing_ok=True)
-            done, damaged = runner.stored(study, case, study.M)
+            done, damaged = stored(study, case, range(study.M))
             for shard in damaged:
                 messages.note(f"{shard.damage} It will be recomputed.")
             for marker, part in shards.items():

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.base import values
-from simstudy.base.errors import InputError, unknown
+from simstudy.base import messages, values
+from simstudy.base.errors import InputError, listing, unknown
 from simstudy.report.plots.measures import lollipop_plot, nested_loop_plot, other_factors, sweep_plot
 from simstudy.report.plots.replicates import estimates_plot, with_intervals, zip_plot
 from simstudy.report.plots.view import View
@@ -57,6 +58,10 @@ def _of_measures(kind: str, view: View, names: list[str], x: str | None) -> Figu
         raise InputError("These replicates give no bias, ESD or coverage to draw. `summarize` counts their failures.")
     if empty := [name for name in names if view.series[name].isna().all()]:
         raise InputError(f"These replicates cannot give {empty[0]}. Choose other measures=.")
+    if infinite := [name for name in names if np.isinf(view.series[name]).any()]:
+        labels = listing(view.series.loc[np.isinf(view.series[infinite].to_numpy()).any(axis=1), "label"].unique())
+        messages.note(f"The plot leaves out the {' and '.join(infinite)} of {labels} where it is infinite.")
+        view = View(view.summary, view.series.replace({name: {np.inf: np.nan} for name in infinite}))
     if kind == "lollipop":
         _limit(view.series["scenario"].nunique(), MOST_PANELS)
         return lollipop_plot(view, names)

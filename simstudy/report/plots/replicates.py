@@ -74,8 +74,9 @@ def _zip(axis: Any, lower: Array, upper: Array, truth: Array, origin: Array | in
     """Draws one panel and returns the limits it needs. Only the longest 2% of covering intervals may be cut."""
     misses = (truth < lower) | (upper < truth)
     with np.errstate(all="ignore"):
-        distance = np.nan_to_num(np.abs(lower + upper - 2 * truth) / (upper - lower), nan=1.0)
-    order = np.lexsort((distance, misses))
+        distance = np.abs(lower + upper - 2 * truth) / (upper - lower)
+    # An unbounded interval has no middle, so it is ranked by how far its nearer end lies inside or beyond the truth.
+    order = np.lexsort((np.fmax(lower - truth, truth - upper), np.nan_to_num(distance, nan=0.0), misses))
     ends, misses, centre = (np.stack([lower, upper]) - origin)[:, order], misses[order], (truth - origin)[0]
     reaches = np.where(np.isfinite(ends), np.abs(ends - centre), 0).max(axis=0)
     reach = 1.05 * max(np.quantile(reaches, 0.98), reaches[misses].max(initial=0)) or 1.0
@@ -84,6 +85,8 @@ def _zip(axis: Any, lower: Array, upper: Array, truth: Array, origin: Array | in
     centile = 100 * (np.arange(len(order)) + 0.5) / len(order)
     colours, width = np.where(misses, COLOURS[1], COLOURS[0]), np.clip(100 / len(order), 0.4, 3)
     axis.hlines(centile, lower, upper, colours, linewidth=width)
+    if (is_point := lower == upper).any():
+        axis.scatter(lower[is_point], centile[is_point], s=2, c=colours[is_point], marker="s", linewidths=0)
     axis.axvline(centre, color="black", linewidth=0.8)
     return centre - reach, centre + reach
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from simstudy.base.errors import InputError
 from simstudy.study.code.objects import Collection
-from simstudy.study.code.sources import fingerprint, is_simstudy, local_file, source_files
+from simstudy.study.code.sources import file_fingerprints, fingerprint, is_simstudy, local_file, source_files
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.parts import Component, digest
 
@@ -45,7 +45,8 @@ class Components:
     def by_name(self, target: str, options: dict[str, Any]) -> Component:
         if target not in self._found:
             part = self._located(self._domains.permanent_id(target))
-            self._found[target] = dataclasses.replace(part, code=code_now(part, self._domain))
+            reads = {} if part.built_in else file_fingerprints(part.module, part.folder)
+            self._found[target] = dataclasses.replace(part, code=code_now(part, self._domain), reads=reads)
         return dataclasses.replace(self._found[target], options=options)
 
     def _located(self, target: str) -> Component:
@@ -63,8 +64,9 @@ class Components:
 
     def _passed(self, value: Any, options: dict[str, Any], what: str) -> Component:
         code = self.collection.code(value, what)
+        reads = self.collection.surveys[code].reads
         module, name = getattr(value, "__module__", None) or "__main__", getattr(value, "__qualname__", "")
         if module == "__main__" or is_simstudy(module) or getattr(sys.modules.get(module), name, None) is not value:
-            return Component(PASSED, options, code, live=True)
+            return Component(PASSED, options, code, live=True, reads=reads)
         folder = self._folder if local_file(module, self._folder) else ""
-        return Component(f"{module}.{name}", options, code, folder, live=True)
+        return Component(f"{module}.{name}", options, code, folder, live=True, reads=reads)

@@ -11,6 +11,7 @@ import importlib.util
 import os
 import random
 import sys
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, MemberDescriptorType, ModuleType
@@ -20,6 +21,7 @@ import numpy as np
 
 from simstudy.base.errors import InputError
 from simstudy.study.code import reads, sources
+from simstudy.study.code.added_paths import may_change_the_path, possible_folders
 
 # They are seeded for every call, so their state is no part of anything.
 GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random.random.__self__}  # type: ignore[attr-defined]
@@ -30,6 +32,8 @@ ABSENT = "absent"  # the version of a library that is not installed
 NOT_CONTENT = {
     *("__builtins__", "__cached__", "__doc__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__", "_abc_impl"),
+    # From Python 3.14 annotations are a function, which captures the whole class and caches what it returns.
+    *("__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__"),
 }
 
 
@@ -70,7 +74,7 @@ def _package_paths(top: str) -> list[str]:
 
 
 def content(namespace: Any) -> dict[str, Any]:
-    """Of a module or a class."""
+    """Return the attributes of a module, a class or a function that can change what it does."""
     return {name: value for name, value in vars(namespace).items() if name not in NOT_CONTENT}
 
 
@@ -82,17 +86,22 @@ class Survey:
         self.whole_modules: dict[str, ModuleType] = {}  # the user's, which are themselves captured or imported
         self.named_globals: list[tuple[FunctionType, dict[str, Any]]] = []  # those named only in formulas
         self.libraries: dict[str, str] = {}  # the version of each that it uses
-        self.unloaded_modules: dict[str, str] = {}  # the user's, which it will import from their files
+        self.module_files: dict[tuple[str, str], str] = {}  # of each (module, folder) that a worker reads from its file
+        self.reads: dict[str, str] = {}  # a fingerprint of each variable and file, to tell a user which has changed
+        self.in_formulas: dict[str, str] = {}  # likewise for the `named_globals`, which are no part of `code`
         self.variables: set[str] = set()  # the names by which it may read the environment
         self.obstacle: str | None = None
         self.reads_anything = self.has_generator = False
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._functions: list[FunctionType] = []
+        self._path_changers: list[FunctionType] = []
+        self._imports: list[str] = []
         self._texts: set[str] = set()
         self._reads_environment = False
         self._own_packages = _own_packages(subject)
         self._visit(subject, "it")
         self._visit_named_globals()
+        self._visit_added_paths()
         if self._reads_environment:
             self.variables = self._texts
             self._add(sorted((name, os.environ[name]) for name in self._texts.intersection(os.environ)))
@@ -102,9 +111,17 @@ class Survey:
         self._hash.update(ascii(words).encode())
 
     def _version(self, module: str) -> str:
+        if _is_own_compiled(module):
+            return self._from_file(module, "")
         if found := version(module):
             self.libraries[module.partition(".")[0]] = found
         return found
+
+    def _from_file(self, module: str, folder: str) -> str:
+        if (module, folder) not in self.module_files:
+            self.module_files[module, folder] = sources.fingerprint(module, folder)
+            self.reads |= sources.file_fingerprints(module, folder)
+        return self.module_files[module, folder]
 
     def _is_library(self, module: str | None) -> bool:
         if not (library := is_library(module, self._own_packages)) and module in sys.modules:
@@ -143,6 +160,21 @@ class Survey:
         for name in sorted(variables):
             self._visit(variables[name], name)
 
+    def _visit_variables(self, kind: str, variables: dict[str, Any]) -> None:
+        self._add(kind, sorted(variables))
+        for name in sorted(variables):
+            self._add(self._fingerprint(variables[name], name, self.reads))
+
+    def _fingerprint(self, value: Any, name: str, record: dict[str, str]) -> str:
+        """Visit a variable apart from the rest, and record its fingerprint."""
+        outer, self._hash = self._hash, hashlib.sha256(record.get(name, "").encode())
+        try:
+            self._visit(value, name)
+            record[name] = self._hash.hexdigest()[:16]
+            return record[name]
+        finally:
+            self._hash = outer
+
     def _visit_object(self, value: Any, name: str) -> None:
         if any(value is generator for generator in GLOBAL_GENERATORS.values()):
             self._add("global generator")
@@ -177,7 +209,8 @@ class Survey:
         reducer = sys.modules["copyreg"].dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
-            self._add("named", getattr(value, "__module__", None), reduced)
+            module = getattr(value, "__module__", None)
+            self._add("named", module, reduced, _is_own_compiled(module) and self._version(str(module)))
         else:  # the fourth and fifth parts are iterators
             parts = [list(part) if index in (3, 4) and part else part for index, part in enumerate(reduced)]
             self._visit_all("object", parts, name)
@@ -215,13 +248,13 @@ class Survey:
         code = function.__code__
         self._add(function.__name__)
         self._visit_code(code, function.__doc__)
-        self._visit_all("defaults", (function.__defaults__, function.__kwdefaults__, vars(function)), code.co_name)
-        self._visit_namespace("closure", _captured(function))
+        self._visit_all("defaults", (function.__defaults__, function.__kwdefaults__, content(function)), code.co_name)
+        self._visit_variables("closure", _captured(function))
         if of_library:
             return
         self._functions.append(function)
         names, variables = reads.global_names(function), function.__globals__
-        self._visit_namespace("globals", {name: variables[name] for name in names if name in variables})
+        self._visit_variables("globals", {name: variables[name] for name in names if name in variables})
         attributes = {name for inner in reads.code_objects(code) for name in inner.co_names}
         dynamic = (READS_ANYTHING.intersection(names) - variables.keys()) | (attributes & {"import_module"})
         if {"sys", "modules"} <= attributes:
@@ -230,7 +263,10 @@ class Survey:
             self.reads_anything = True
             self.obstacle = self.obstacle or f"{code.co_name} uses {min(dynamic)}, which may read anything"
         self._reads_environment |= bool(READS_THE_ENVIRONMENT & attributes)
+        if may_change_the_path(attributes):
+            self._path_changers.append(function)
         for module in reads.imported_modules(function):
+            self._imports.append(module)
             self._visit_import(module)
 
     def _visit_import(self, module: str) -> None:
@@ -238,19 +274,41 @@ class Survey:
         if module in sys.modules and not self._is_library(module):
             self._visit(sys.modules[module], module)
         elif module not in sys.modules and sources.is_editable(module):
-            self.unloaded_modules[module] = sources.fingerprint(module)
-            self._add("file", self.unloaded_modules[module])
+            self._add("file", self._from_file(module, ""))
             for loaded in sorted(sources.editable_files(module, "").keys() & sys.modules.keys()):
                 self._visit(sys.modules[loaded], loaded)
-        elif "." not in module:
+        elif "." not in module or _is_own_compiled(module):
             self._add(self._version(module))
+
+    def _visit_added_paths(self) -> None:
+        """Count the modules that it imports from a folder which it puts on sys.path itself."""
+        for function in self._path_changers:
+            file = function.__globals__.get("__file__")
+            folders = possible_folders(self._texts, file and Path(file))
+            for module in sorted(set(self._imports) - sys.modules.keys()):
+                self._add([self._from_file(module, str(folder)) for folder in sources.folders_with(module, folders)])
 
     def _visit_named_globals(self) -> None:
         for function in self._functions:  # which grows as they are visited
             names = reads.names_in_code(self._texts)
-            named = {name: function.__globals__[name] for name in names if name in function.__globals__}
+            named = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
             self.named_globals.append((function, named))
-            self._visit_namespace("named", named)
+            for name, value in named.items():
+                if callable(value) or isinstance(value, ModuleType):  # so not a column's namesake
+                    self._visit_variables("named", {name: value})
+                    continue
+                earlier, self.obstacle = self.obstacle, None
+                self._fingerprint(value, name, self.in_formulas)
+                if self.obstacle:
+                    self.in_formulas[name] = uuid.uuid4().hex[:16]
+                self.obstacle = earlier
+
+
+def _is_own_compiled(module: str | None) -> bool:
+    """Say whether a loaded module is an extension that the user has built, which no version number describes."""
+    file = Path(getattr(sys.modules.get(module or ""), "__file__", None) or "")
+    is_pythons = (module or "").partition(".")[0] in sys.stdlib_module_names
+    return sources.is_compiled(file) and not (is_pythons or sources.is_installed(file))
 
 
 def _own_packages(subject: Any) -> set[str]:

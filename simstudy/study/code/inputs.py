@@ -1,5 +1,6 @@
 """The key `inputs`: data files whose content is part of a study's identity."""
 
+import fnmatch
 import hashlib
 import os
 from collections.abc import Sequence
@@ -9,6 +10,12 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.study.spec.parts import digest
+
+# What file managers, editors and tools leave in a folder. Other hidden files may be data, as a Zarr store's are.
+LITTER = (
+    *(".DS_Store", "._*", "Thumbs.db", "desktop.ini", ".directory", ".nfs*"),
+    *("~$*", ".~lock.*#", "*~", ".*.sw?", "__pycache__", ".ipynb_checkpoints", ".git"),
+)
 
 
 def input_paths(_: str, inputs: Any) -> tuple[Path, ...]:
@@ -25,12 +32,17 @@ def checksums(paths: Sequence[Path], out: Path) -> dict[str, str]:
 
 def checksum(path: Path) -> str:
     """Of a file, or of all the files in a folder. It covers the name, but not where the file is."""
-    if path.is_dir():
-        return digest(path.name, [checksum(child) for child in sorted(path.iterdir())])
-    if not path.is_file():
-        raise InputError(f"inputs names {path}, which is not a file or a folder. Correct the path.")
     try:
+        if path.is_dir():
+            children = (child for child in sorted(path.iterdir()) if not _is_litter(child.name))
+            return digest(path.name, [checksum(child) for child in children])
+        if not path.is_file():
+            raise InputError(f"inputs names {path}, which is not a file or a folder. Correct the path.")
         with path.open("rb") as file:
             return digest(path.name, hashlib.file_digest(file, "sha256").hexdigest())
     except OSError as error:
         raise InputError(f"Cannot read {path}, one of the inputs: {error.strerror}.") from error
+
+
+def _is_litter(name: str) -> bool:
+    return any(fnmatch.fnmatchcase(name, pattern) for pattern in LITTER)

@@ -9,7 +9,9 @@ import inspect
 import sys
 import threading
 import typing
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,11 +21,11 @@ import psutil
 from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
-from simstudy.base.streams import globals_kept, seed_globals
+from simstudy.base.streams import globals_kept, seed_globals, stream
 from simstudy.study.code import objects
-from simstudy.study.code.sources import editable_files, fingerprint
+from simstudy.study.code.sources import editable_files, fingerprint, is_compiled, is_installed
 from simstudy.study.compute import own_method
-from simstudy.study.compute.protocol import Process, Setup
+from simstudy.study.compute.protocol import Process, Setup, stream_key
 from simstudy.study.spec.parts import Component
 from simstudy.study.spec.plan import Case
 
@@ -35,44 +37,84 @@ _bytes_in_use = float("inf")  # the least since garbage was last collected
 Files = frozenset[tuple[str, str, str]]  # of each: the module, its folder and its fingerprint
 
 
+@dataclass
+class _Imports:
+    """What a study's code has imported of the user's, and put on sys.path. The caller sees neither."""
+
+    names: set[str]  # of the modules that take the place of any that the caller has
+    path: list[str]
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+
+
 @contextlib.contextmanager
-def own_code(parts: Iterable[Component]) -> Iterator[None]:
-    """Inside, a component that is named by its file is imported from that file as it is now."""
-    files = frozenset((p.module, p.folder, p.code) for p in parts if not (p.live or p.built_in))
+def own_code(parts: Iterable[Component], afresh: bool = False) -> Iterator[None]:
+    """Inside, a component that is named by its file is imported from that file as it is now.
+
+    The import is kept for the next time, unless it is made `afresh`.
+    """
+    own = [part for part in parts if not part.built_in]
+    files = frozenset(("" if part.live else part.module, part.folder, part.code) for part in own)
     with CALLER_STATE, globals_kept():
-        names, ours = _private_modules(files)
-        folders = sorted({folder for _, folder, _ in files if folder})
-        callers = {name: sys.modules.pop(name) for name in names if name in sys.modules}
-        is_first_import = not ours
-        sys.modules.update(ours)
-        sys.path[:0] = folders
+        ours = _new_imports(files) if afresh else _kept_imports(files)
+        callers = {name: sys.modules.pop(name) for name in ours.names if name in sys.modules}
+        is_first_import = not ours.modules and not afresh
+        if is_first_import:
+            _forget_bytecode(path for part in own for path in part.reads if path.endswith(".py"))
+        callers_path, others = list(sys.path), set(sys.modules) if files else set()
+        sys.modules.update(ours.modules)
+        sys.path[:0] = ours.path
         try:
             yield
         finally:
-            ours.update({name: sys.modules.pop(name) for name in names if name in sys.modules})
+            added = [entry for entry in dict.fromkeys(sys.path) if entry in ours.path or entry not in callers_path]
+            of_libraries = [entry for entry in added if entry not in ours.path and is_installed(Path(entry))]
+            if files:
+                ours.names |= _imported_from_own_files(others)
+                ours.path = [entry for entry in added if entry not in of_libraries]
+            ours.modules.update({name: sys.modules.pop(name) for name in ours.names if name in sys.modules})
             sys.modules.update(callers)
-            for folder in folders:
-                sys.path.remove(folder)
+            sys.path[:] = [*callers_path, *of_libraries]  # a library stays loaded, and may need its folders
         if is_first_import:
-            _note_changed_settings(callers, ours)
+            _note_changed_settings(callers, ours.modules)
 
 
-@functools.cache
-def _private_modules(files: Files) -> tuple[list[str], dict[str, ModuleType]]:
-    """The names of the user's modules behind these files, and a place to keep our imports of them."""
+def _new_imports(files: Files) -> _Imports:
     paths: dict[str, Path] = {}
-    for module, folder, code in files:
+    named = [(module, folder, code) for module, folder, code in files if module]
+    for module, folder, code in named:
         if fingerprint(module, folder) != code:
             raise InputError(f"The code of {module} has changed since this run began. Run the study again.")
-        paths |= editable_files(module, folder)
+        # A compiled module cannot be loaded twice, but each worker is a new process.
+        paths |= {name: path for name, path in editable_files(module, folder).items() if not is_compiled(path)}
     if clashes := sorted(paths.keys() & sys.stdlib_module_names):
         raise InputError(f"{paths[clashes[0]]} has the name of a module in Python's library. Rename it.")
-    for path in paths.values():
-        with contextlib.suppress(OSError):  # bytecode misses a same-size edit within one second
-            Path(importlib.util.cache_from_source(str(path))).unlink()
     importlib.invalidate_caches()
     tops = {name.partition(".")[0] for name in paths}  # a folder without __init__.py is a package too
-    return sorted(paths.keys() | tops), {}
+    return _Imports(paths.keys() | tops, sorted({folder for _, folder, _ in named if folder}))
+
+
+_kept_imports = functools.cache(_new_imports)
+
+
+def _imported_from_own_files(others: set[str]) -> set[str]:
+    """Name the user's packages that have been imported since only `others` were, unless a part of one is compiled."""
+    by_package: dict[str, dict[str, Path]] = defaultdict(dict)
+    for name in sys.modules.keys() - others:
+        if (top := name.partition(".")[0]) not in others and top not in sys.stdlib_module_names:
+            by_package[top][name] = Path(getattr(sys.modules[name], "__file__", None) or "")
+    return {
+        name
+        for files in by_package.values()
+        if any(path.suffix == ".py" for path in files.values())
+        and not any(is_installed(path) or is_compiled(path) for path in files.values())
+        for name in files
+    }
+
+
+def _forget_bytecode(sources: Iterable[str]) -> None:
+    for path in sources:
+        with contextlib.suppress(OSError):  # bytecode misses a same-size edit within one second
+            Path(importlib.util.cache_from_source(path)).unlink()
 
 
 def _note_changed_settings(callers: dict[str, ModuleType], ours: dict[str, ModuleType]) -> None:
@@ -114,7 +156,7 @@ def set_up(case: Case) -> Setup:
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
     process = _built(load(case.process), parameters, case)
-    return Setup(settings, process, case.domain.sampler, case.targets, own_process)
+    return Setup(settings, process, case.domain.sampler, case.targets, own_process, case.is_trusted)
 
 
 def _free_earlier_processes() -> None:
@@ -133,10 +175,17 @@ def _built(loaded: Callable[..., Any], parameters: dict[str, Any], case: Case) -
     seed_globals(case.settings["seed"], "build")
     try:
         if inspect.isclass(inner):
-            return typing.cast(Process, loaded(**parameters))
+            return typing.cast(Process, loaded(**_generator_for(loaded, case) | parameters))
         own_method.signature(loaded).bind("n", "rng", **parameters)
     except Exception as error:
         raise_if_machine_fault(error)
         name = case.settings["model"] if case.process.live else case.process.target
         raise InputError(f"The process {name} does not take these parameters: {error}.") from error
     return functools.partial(loaded, **parameters) if parameters else loaded
+
+
+def _generator_for(cls: Callable[..., Any], case: Case) -> dict[str, Any]:
+    """Give a class whose `__init__` has a parameter `rng`, without a default, the same stream in every worker."""
+    parameter = inspect.signature(cls).parameters.get("rng")
+    is_wanted = parameter is not None and parameter.default is parameter.empty
+    return {"rng": stream(*stream_key(case.settings, "build"))} if is_wanted else {}

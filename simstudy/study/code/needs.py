@@ -33,7 +33,7 @@ class Needs:
         paths = [Path(entry).resolve() for entry in sys.path]
         own = [path for path in paths if not (sources.is_installed(path) or path.is_relative_to(sys.base_prefix))]
         modules = {(part.module, part.folder): part.code for part in parts if not (part.live or part.built_in)}
-        modules |= {(name, ""): code for one in surveys for name, code in one.unloaded_modules.items()}
+        modules |= {place: code for one in surveys for place, code in one.module_files.items()}
         variables = set().union(*(one.variables for one in surveys), *(_variables_in(*place) for place in modules))
         return cls(
             working_folder=str(Path.cwd()),
@@ -73,7 +73,9 @@ class Needs:
 
 def _variables_in(module: str, folder: str) -> set[str]:
     """List the strings in a user's files, if any of those reads the environment: each may name a variable."""
-    trees = [ast.parse(path.read_bytes()) for path in sources.editable_files(module, folder).values()]
+    trees = [
+        ast.parse(path.read_bytes()) for path in sources.editable_files(module, folder).values() if path.suffix == ".py"
+    ]
     nodes = [node for tree in trees for node in ast.walk(tree)]
     names = {getattr(node, field, None) for node in nodes for field in ("attr", "id")}
     if names.isdisjoint(identity.READS_THE_ENVIRONMENT):

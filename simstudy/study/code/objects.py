@@ -8,10 +8,12 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import parcel
 from simstudy.study.code.identity import Survey
+from simstudy.study.spec.parts import digest
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import merged
 
 MAX_LABEL = 60
+UNMATCHED = "-"  # starts the identity of an object that cannot be compared, and so gets a new one in every run
 
 # By identity: all that this process has been passed, which is how `replay` finds them again.
 passed: dict[str, Any] = {}
@@ -46,7 +48,8 @@ class Collection:
     def __init__(self) -> None:
         self.codes: dict[int, str] = {}
         self._objects: list[Any] = []  # kept, so that their ids are not reused
-        self.surveys: list[Survey] = []
+        self.surveys: dict[str, Survey] = {}  # by identity
+        self._surveyed: list[Survey] = []  # of each object, since two with one identity may be in two modules
         self._labels: dict[tuple[str, str], str] = {}
 
     def code(self, value: Any, what: str) -> str:
@@ -59,10 +62,14 @@ class Collection:
                     f"{what[0].upper()}{what[1:]} holds a random generator of its own. Draws from that repeat in "
                     "every worker and on resuming: draw from `rng` instead."
                 )
-            code = self.codes[id(value)] = uuid.uuid4().hex[:16] if survey.obstacle else survey.code
+            code = f"{UNMATCHED}{uuid.uuid4().hex[:16]}" if survey.obstacle else survey.code
+            if self.surveys.get(code, survey).in_formulas != survey.in_formulas:  # the same code in another module
+                code = digest(code, survey.in_formulas)
+            self.codes[id(value)] = code
             passed[code] = value
             self._objects.append(value)
-            self.surveys.append(survey)
+            self._surveyed.append(survey)
+            self.surveys[code] = survey
         return self.codes[id(value)]
 
     def labelled(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -84,7 +91,7 @@ class Collection:
     def packed(self) -> bytes:
         if not self._objects:
             return b""
-        return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self.surveys)
+        return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveyed)
 
 
 def is_plain(value: Any) -> bool:

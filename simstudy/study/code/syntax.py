@@ -4,6 +4,8 @@ import ast
 import functools
 from typing import NamedTuple
 
+from simstudy.study.code.added_paths import may_change_the_path
+
 NO_MEANING = ("ctx", "kind", "type_comment", "type_ignores")
 FOR_READERS = ("annotation", "returns")
 
@@ -12,6 +14,7 @@ class Syntax(NamedTuple):
     text: str
     imports: list[str]  # the modules that it may import, relative ones with their dots
     definitions: list[str]  # its top-level functions and classes
+    path_words: frozenset[str] | None = None  # all its strings, if it may change sys.path
 
 
 @functools.cache
@@ -22,7 +25,15 @@ def read_syntax(source: bytes, own: bool) -> Syntax:
     words: list[str] = []
     _write(tree, own, words, imports)
     definitions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    return Syntax("".join(words), imports, definitions)
+    return Syntax("".join(words), imports, definitions, None if own else _path_words(tree, imports))
+
+
+def _path_words(tree: ast.AST, imports: list[str]) -> frozenset[str] | None:
+    nodes = list(ast.walk(tree))
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    if not may_change_the_path({*attributes, *(part for name in imports for part in name.split("."))}):
+        return None
+    return frozenset(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
 
 
 def _write(node: ast.AST, own: bool, words: list[str], imports: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Reading whatever a user's own method returns."""
 
 import dataclasses
+import enum
 import functools
 import math
 import numbers
@@ -16,6 +17,7 @@ from simstudy.study.compute.protocol import NUMBER, TEXT, Answer
 
 FIELDS = ("estimate", "se", "lower", "upper", "p_value", "df")
 BY_LENGTH = {2: ("estimate", "se"), 3: ("estimate", "lower", "upper"), 4: ("estimate", "se", "lower", "upper")}
+UNBOUNDED = {"lower": -math.inf, "upper": math.inf}  # these count as finite: a one-sided interval is an answer
 # Other programs' names for the fields, in lower case and without punctuation.
 LOOKS_LIKE = {
     "estimate": r"est|estimates?|coef|point",
@@ -62,12 +64,13 @@ class Reading(NamedTuple):
     def _complete(self, given: dict[str, float], others: Mapping[str, Any]) -> Answer:
         _check(given, others)
         finite: dict[str, Any] = {name: value for name, value in given.items() if math.isfinite(value)}
+        finite |= {name: given[name] for name, end in UNBOUNDED.items() if given.get(name) == end}
         # What the result rests on must be finite. An SE beside an interval need not be, nor a p-value beside either.
         needed = ("estimate", "lower", "upper") if "lower" in given else ("estimate", "se")
         needed_and_given = [name for name in needed if name in given] or ["p_value"]
         if not all(name in finite for name in needed_and_given):
             return Answer(finite.get("estimate", math.nan), status="not_finite")
-        if self.logarithmic and min(finite.get("estimate", 1), finite.get("lower", 1)) <= 0:
+        if self.logarithmic and (finite.get("estimate", 1) <= 0 or -math.inf < finite.get("lower", 1) < 0):
             raise Unusable("A ratio and its interval must be positive. Return the ratio, not its logarithm.")
         if given.keys() == set(BY_LENGTH[3]) and not given["lower"] <= given["estimate"] <= given["upper"]:
             warnings.warn(
@@ -133,7 +136,9 @@ def _diagnostics(fields: Mapping[str, Any], given: Mapping[str, float]) -> dict[
         if _is_scalar(value):
             columns[f"{NUMBER}{name}"] = _number(name, value)
         elif isinstance(value, str):
-            columns[f"{TEXT}{name}"] = value
+            columns[f"{TEXT}{name}"] = str.__str__(value)  # plain text, since the caller may lack its subclass
+        elif isinstance(value, enum.Enum):
+            columns[f"{TEXT}{name}"] = value.name
         elif value is not None:
             warnings.warn(f"'{name}' was not stored: it is not a target, a number or text.", stacklevel=1)
         if (meant := _meant(str(name))) and meant not in given:

@@ -45,7 +45,7 @@ def call_process(setup: Setup, n: int, rng: np.random.Generator) -> tuple[Any, M
     if drawn is None:
         raise InputError("The process returned nothing. Return the data.")
     if type(drawn) is tuple and len(drawn) == 2 and _is_truth(drawn[1]):
-        return drawn[0], {name: float(value) for name, value in drawn[1].items()}
+        return drawn[0], {str.__str__(name): float(value) for name, value in drawn[1].items()}
     return drawn, {}
 
 

@@ -63,6 +63,7 @@ class Setup:
     sampler: Sampler
     targets: Sequence[str]  # all that a method may name in its result
     own_process: bool
+    is_trusted: bool = True  # if not, its settings must not be run as code
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import contextlib
 import io
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.base.arrays import keep_freed_memory
@@ -23,6 +23,7 @@ class Finished(NamedTuple):
     seconds: float
     printed: str
     process_warnings: set[str]
+    files: Mapping[str, str] = {}  # the checksums of those that own code has read, and that the study does not name
 
 
 class Computer:

@@ -13,7 +13,8 @@ from simstudy.study.execute.worker import Payload
 from simstudy.study.execute.worker_process import Ended, WorkerProcess
 from simstudy.study.spec.plan import TIMEOUT, Study
 
-FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")  # anybody may send these, so the call gets a second try
+# No fault in code raises these. People and schedulers send them, so the call gets a second try.
+FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 OF_THE_MACHINE = ("SIGXFSZ", "SIGXCPU")
 
 
@@ -45,7 +46,7 @@ class Guard:
         tried: set[tuple[int, int]] = set()
         while isinstance(reply := self._attempt(task), Ended):
             call = reply.replicate, reply.running
-            if reply.cause in FROM_OUTSIDE and not reply.lacked_memory and call not in tried:
+            if _is_from_outside(reply) and not reply.lacked_memory and call not in tried:
                 tried.add(call)
             else:
                 task = task._replace(lost={**task.lost, call: self._answer_of_the_fatal_call(reply)})
@@ -97,8 +98,14 @@ class Guard:
             raise MachineFault("a worker was killed for lack of memory, so lower n_jobs or N")
         if end.cause in OF_THE_MACHINE:
             raise MachineFault(f"a worker passed a limit of the system ({end.cause})")
+        if _is_from_outside(end):
+            raise MachineFault(f"a worker was killed twice ({end.cause}) in replicate {end.replicate}, as by a limit")
         if end.running == IN_THE_PROCESS:
             raise InputError(f"The process killed its worker ({end.cause}) in replicate {end.replicate}. Mend it.")
         if end.running == IN_SIMSTUDY:
             raise MachineFault(f"a worker died ({end.cause}) outside your code")
         return Answer(status="worker_died", message=f"The method ended its worker: {end.cause}.")
+
+
+def _is_from_outside(end: Ended) -> bool:
+    return end.cause in FROM_OUTSIDE and not end.signalled_itself

@@ -4,7 +4,9 @@ import contextlib
 import dataclasses
 import pickle
 import sys
+import time
 import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.base import messages
@@ -12,20 +14,34 @@ from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.code.sources import fingerprint
 from simstudy.study.compute.drawing import draw_sample
-from simstudy.study.compute.protocol import Sample, Setup
+from simstudy.study.compute.protocol import Sample
 from simstudy.study.execute import machine
-from simstudy.study.spec.parts import Truth
+from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Case, Study
-from simstudy.study.store.records import case_folder, read_requests
+from simstudy.study.store.records import Request
 
 BYTES_PER_PROCESS = 350e6  # an interpreter with the usual libraries
 COPIES_OF_THE_DATA = 10  # the process's own arrays, the sample, a method's copy, and what it makes of that
+QUICK_SECONDS = 0.1
+DRAWS_DIFFER = (
+    "The process gave other data from the same random stream, so its rows cannot be reproduced or replayed. "
+    "Draw from `rng`, not from a generator of its own, and keep no state between calls."
+)
+BUILDS_DIFFER = (
+    "The process differs each time that it is built or imported, so each worker has another one, and the truth yet "
+    "another. To draw a fixed design, use a class whose __init__ has the parameter `rng`, without a default."
+)
+TYPES_MATTER = (
+    "A parameter of 1 and one of 1.0 are the same case, and this one is stored with the other type. The process's data "
+    "differ between the two, if only in their type. If it matters, give this study another out=."
+)
 
 
 class Checked(NamedTuple):
     truth: Truth
-    data_bytes: int
-    remarks: list[str]
+    data_bytes: int = 0
+    remarks: Sequence[str] = ()
+    is_repeatable: bool = True
 
 
 def worker_memory(case: Case, data_bytes: int = 0) -> float:
@@ -47,19 +63,56 @@ def workers_that_fit(study: Study, wanted: int, need: float) -> int:
     return max(1, min(wanted, room))
 
 
-def check(study: Study, case: Case) -> Checked:
-    """A case that has been checked and stored before is not drawn from again, and keeps its truth."""
-    earlier = sorted(read_requests(case_folder(study.out, case), study.domains), key=lambda request: -request.time)
-    truth = case.truth or next((one.truth for one in earlier if _still_holds(one.truth, case)), None)
-    if truth and {one.key for one in case.series} <= {one.key for request in earlier for one in request.case.series}:
-        return Checked(truth, 0, [])
-    with loading.own_code([case.process]), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
-        warnings.simplefilter("ignore")  # the replicates report theirs
+def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Checked:
+    """Try a case's process, unless its `earlier` requests show that this has been done. Its truth is then kept.
+
+    A `thorough` check also imports or builds the process a second time, however long that takes.
+    """
+    truth = case.truth or next((one.truth for one in reversed(earlier) if _still_holds(one.truth, case)), None)
+    twin = next((one.case for one in earlier if _has_other_types(one.case, case)), None)
+    known = {one.key for request in earlier for one in request.case.series}
+    if truth and twin is None and known.issuperset(one.key for one in case.series):
+        return Checked(truth)
+    with _trying(case):
+        started = time.monotonic()
         setup = loading.set_up(case)
+        is_quick = time.monotonic() - started < QUICK_SECONDS
         trial = draw_sample(setup, "trial")
         remarks = case.domain.check(setup, case.series, case.truth, trial)
         truth = truth or dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=_truth_code(case))
-        return Checked(truth, _size(trial.data), [*remarks, *_remarks(setup, trial, truth)])
+        unrepeatable = (
+            DRAWS_DIFFER if setup.own_process and draw_sample(setup, "trial").digest != trial.digest else None
+        )
+        remarks += _on_the_truth(trial, truth)
+    if setup.own_process and not unrepeatable and (thorough or is_quick):
+        del setup  # it may be large
+        if _trial_digest(case, afresh=thorough) != trial.digest:
+            unrepeatable = BUILDS_DIFFER
+    if (
+        twin is not None
+        and not unrepeatable
+        and _trial_digest(dataclasses.replace(case, settings=twin.settings)) != trial.digest
+    ):
+        remarks.append(TYPES_MATTER)
+    return Checked(truth, _size(trial.data), [*remarks, *filter(None, [unrepeatable])], not unrepeatable)
+
+
+@contextlib.contextmanager
+def _trying(case: Case, afresh: bool = False) -> Iterator[None]:
+    with loading.own_code([case.process], afresh), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+        warnings.simplefilter("ignore")  # the replicates report theirs
+        yield
+
+
+def _trial_digest(case: Case, afresh: bool = False) -> int:
+    with _trying(case, afresh):
+        return draw_sample(loading.set_up(case), "trial").digest
+
+
+def _has_other_types(stored: Case, case: Case) -> bool:
+    """Say whether one has a parameter of 1 where the other has 1.0."""
+    ours, theirs = case.process.options, stored.process.options
+    return ours == theirs and digest(ours) != digest(theirs)
 
 
 def _truth_code(case: Case) -> str:
@@ -71,13 +124,8 @@ def _still_holds(truth: Truth, case: Case) -> bool:
     return covers and truth.code == _truth_code(case)
 
 
-def _remarks(setup: Setup, trial: Sample, truth: Truth) -> list[str]:
+def _on_the_truth(trial: Sample, truth: Truth) -> list[str]:
     remarks = []
-    if setup.own_process and draw_sample(setup, "trial").digest != trial.digest:
-        remarks.append(
-            "The process gave other data from the same random stream, so its rows cannot be reproduced or replayed. "
-            "Draw from `rng`, not from a generator of its own, and keep no state between calls."
-        )
     if trial.truth and truth.route != "replicate":
         remarks.append("The true values that the process returns with its data are not used, since the truth is given.")
     if truth.route == "unknown":

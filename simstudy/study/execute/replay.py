@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.errors import InputError, unknown
+from simstudy.base.files import is_folder
 from simstudy.base.streams import stream
 from simstudy.study.code import loading, objects, trust
 from simstudy.study.code.components import PASSED, code_now, engine_code
 from simstudy.study.code.parcel import Unsendable
+from simstudy.study.code.sources import file_fingerprints
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.own_method import purpose
 from simstudy.study.compute.protocol import stream_key
@@ -26,7 +28,7 @@ from simstudy.study.measures import NUMBERS
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.parts import Component, Truth
 from simstudy.study.spec.plan import Case, Study
-from simstudy.study.store.catalogue import Entry, select, stored_entries
+from simstudy.study.store.catalogue import Entry, read_catalogue, select
 from simstudy.study.store.frame import rows_frame
 from simstudy.study.store.records import Request, case_folder
 from simstudy.study.store.results import read_tables
@@ -74,7 +76,7 @@ class Replay:
 def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted: bool, domains: Domains) -> Replay:
     """With today's code, from the stored config."""
     by_case = defaultdict(list)
-    for entry in select(stored_entries(out, domains)[0], filters):
+    for entry in select(read_catalogue(out, domains).current, filters):
         by_case[entry.case.key].append(entry)
     requests = [_as_it_is_now(entries, out, trusted) for entries in by_case.values()]
     return _replay(out, replicate, requests, domains)
@@ -96,8 +98,8 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
         sys.stderr.write(finished.printed)
         tables.append(rows_table(case, case.series, replicates, *finished.rows[0]))
         old_tables += read_tables([Entry(request, series) for series in case.series], replicates)
-    rows, varied = rows_frame(tables, entries, [], entries, replicates)
-    old = rows_frame(old_tables, entries, [], entries, replicates)[0] if old_tables else rows.iloc[:0]
+    rows, varied = rows_frame(tables, entries, [], replicates)
+    old = rows_frame(old_tables, entries, [], replicates)[0] if old_tables else rows.iloc[:0]
     rows = rows.drop(columns=[name for name in NOT_OF_ONE_REPLICATE if name not in varied])
     rows.insert(rows.columns.get_loc("case") + 1, "stored", _against(rows, old))
     return Replay(rows, replicate, varied, [request.case for request in requests])
@@ -131,25 +133,31 @@ def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
 
     def today(part: Component, stored: Request) -> Component:
         if part.live and (part.code in objects.passed or part.target == PASSED):
-            return part  # an object of the caller's own, or one that only the caller can pass again
-        exists = not part.folder or Path(part.folder).is_dir()
+            return dataclasses.replace(
+                part, reads={}
+            )  # an object of the caller's own, or one that only the caller can pass again
+        exists = not part.folder or is_folder(Path(part.folder))
         moved = dataclasses.replace(part, folder=part.folder if exists else str(Path.cwd()), live=False)
         allowed = trusted or part.built_in or (exists and stored.origin == "here")
-        # Without a signature, only a path of this very machine says that the study was made here.
-        made_here = stored.origin == "unknown" and exists and str(Path(part.folder).resolve()) == part.folder
+        # Format 1 had no signatures, so only a path of this very machine says that such a study was made here.
+        made_here = stored.origin == "format 1" and exists and str(Path(part.folder).resolve()) == part.folder
         may_be_own = made_here or stored.origin in ("here", "moved")
         if not (allowed or (may_be_own and trust.is_in_own_project(moved, out))):
             raise _untrusted(out, f"the code {part.target!r}")
-        return dataclasses.replace(moved, code=code_now(moved, case.domain))
+        reads = {} if moved.built_in else file_fingerprints(moved.module, moved.folder)
+        return dataclasses.replace(moved, code=code_now(moved, case.domain), reads=reads)
 
-    if not (trusted or request.origin in ("here", "moved")):
+    is_trusted = trusted or request.origin in ("here", "moved")
+    if not is_trusted:
         for code in case.domain.code_in(case.settings):
             raise _untrusted(out, f"the formula {code!r}")
     series = tuple(
         dataclasses.replace(entry.series, component=today(entry.series.component, entry.request)) for entry in entries
     )
     process, engine = today(case.process, request), engine_code(case.domain)
-    return request._replace(case=dataclasses.replace(case, process=process, series=series, engine=engine))
+    return request._replace(
+        case=dataclasses.replace(case, process=process, series=series, engine=engine, is_trusted=is_trusted)
+    )
 
 
 def _untrusted(out: Path, what: str) -> InputError:
@@ -165,6 +173,6 @@ def _against(rows: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
     new_p, old_p = (one["p_value"].where(new[NUMBERS].isna().all(axis=1)) for one in (new, old))
     ours, theirs = new[NUMBERS].assign(p=new_p), old[NUMBERS].assign(p=old_p)
     # Bit for bit on one machine; another processor, or a later version's loops, may round differently.
-    close = ((ours - theirs).abs() <= 1e-7 * theirs.abs()) | (ours.isna() & theirs.isna())
+    close = np.isclose(ours, theirs, rtol=1e-7, atol=0, equal_nan=True)
     same = close.all(axis=1) & (new["status"] == old["status"])
     return list(same.map({True: "same", False: "differs"}).mask(old["status"].isna(), "absent"))

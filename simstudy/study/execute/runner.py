@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base import messages
-from simstudy.base.arrays import Array
-from simstudy.base.errors import InputError
+from simstudy.base.errors import InputError, listing
 from simstudy.base.files import writable_folder
 from simstudy.study.execute import machine, preflight, tasks
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.local import LocalRunner
+from simstudy.study.execute.observer import Observer
 from simstudy.study.execute.remote.runner import ExecutorRunner
 from simstudy.study.execute.replay import needs_trust
-from simstudy.study.spec.plan import Case, Study
-from simstudy.study.store.records import Request, case_folder, write_request
+from simstudy.study.spec.plan import Study
+from simstudy.study.store.history import History
+from simstudy.study.store.observations import PROCESS, Observation, write_observation
+from simstudy.study.store.progress import stored
+from simstudy.study.store.records import Request, case_folder, request_record
 from simstudy.study.store.results import Results, read_requested
-from simstudy.study.store.shards import Shard, read_shards
 from simstudy.study.store.writer import ShardWriter
 
 CHECKPOINT = 100  # replicates; with target_mcse a study stops only at a multiple of this
@@ -31,32 +33,47 @@ Runner = LocalRunner | ExecutorRunner
 
 def run_study(study: Study) -> Results:
     requests, memory = prepare(study)
-    runner: Runner
-    if study.executor is None:
-        runner = LocalRunner(study, lambda remaining: _worker_count(study, remaining, memory))
-    else:
-        runner = ExecutorRunner(study)
-    with contextlib.closing(runner):
+    with contextlib.closing(_runner(study, memory)) as runner:
         if study.target_mcse is not None:
             return _run_to_precision(study, study.target_mcse, requests, runner)
-        _complete(study, study.to_compute, runner)
+        _complete(study, study.to_compute, runner, Observer(study))
     return read_requested(study.out, requests, study.to_compute)
+
+
+def compute_part(study: Study) -> None:
+    """Compute some replicates of a study that has been prepared. It reads and writes nothing else in the folder."""
+    with contextlib.closing(_runner(study, max(map(preflight.worker_memory, study.cases)))) as runner:
+        _complete(study, study.to_compute, runner, Observer(study))
 
 
 def prepare(study: Study) -> tuple[list[Request], float]:
     """Refuse what cannot work, then record what is asked for. Also returns the bytes that a worker needs."""
     if study.executor is None:  # an executor's workers have other limits than this machine's
         preflight.workers_that_fit(study, _most_workers(study, 1), max(map(preflight.worker_memory, study.cases)))
-    checked = [preflight.check(study, case) for case in study.cases]
+    history = History(study)
+    first_new = next((case for case in study.cases if not history.of(case)), None)
+    checked = [preflight.check(case, history.of(case), thorough=case is first_new) for case in study.cases]
     for remark in dict.fromkeys(remark for one in checked for remark in one.remarks):
         messages.note(remark)
+    if changes := list(dict.fromkeys(change for case in study.cases for change in history.changes(case))):
+        messages.note(f"Stored rows are computed again, because of a change in {listing(changes)}.")
+
     writable_folder("out", study.out)
     requests, needs = [], []
     for case, one in zip(study.cases, checked, strict=True):
-        write_request(study, case, one.truth, sign=bool(needs_trust(case)))
-        requests.append(Request(case_folder(study.out, case), case, one.truth, time.time(), study.timeout))
+        folder = case_folder(study.out, case)
+        history.store(case, one.truth, request_record(study, case, one.truth, sign=bool(needs_trust(case))))
+        if not one.is_repeatable:
+            write_observation(folder, Observation([series.key for series in case.series], unrepeatable=PROCESS))
+        requests.append(Request(folder, case, one.truth, time.time(), study.timeout))
         needs.append(preflight.worker_memory(case, one.data_bytes))
     return requests, max(needs)
+
+
+def _runner(study: Study, memory: float) -> Runner:
+    if study.executor is not None:
+        return ExecutorRunner(study)
+    return LocalRunner(study, lambda remaining: _worker_count(study, remaining, memory))
 
 
 def _most_workers(study: Study, default: int) -> int:
@@ -75,39 +92,13 @@ def _worker_count(study: Study, remaining: list[tasks.Task], memory: float) -> i
     return count if count > 1 else 0
 
 
-def stored(study: Study, case: Case, M: int) -> tuple[Array, list[Shard]]:
-    """Which of the first M replicates each series has (series × M), and the damaged shards that matter."""
-    position = {series.key: index for index, series in enumerate(case.series)}
-    done, damaged = np.zeros((len(position), M), dtype=bool), []
-    for shard in read_shards(case_folder(study.out, case)):
-        rows = [position[key] for key in shard.series if key in position]
-        if not rows or shard.replicates.start >= M:
-            continue
-        cells = (rows, slice(shard.replicates.start, shard.replicates.stop))
-        if shard.content() is None:
-            damaged.append((shard, cells))
-            continue
-        # A row that ran out of time is owed again once the limit is longer.
-        late = [
-            (position[key], r)
-            for key, r, limit in shard.timeouts
-            if key in position and r < M and limit < (study.timeout or math.inf)
-        ]
-        owed = [cell for cell in late if not done[cell]]
-        done[cells] = True
-        for cell in owed:
-            done[cell] = False
-    return done, [shard for shard, cells in damaged if not done[cells].all()]
-
-
-def _complete(study: Study, replicates: range, runner: Runner) -> None:
+def _complete(study: Study, replicates: range, runner: Runner, observer: Observer) -> None:
     done = []
     for case in study.cases:
-        of_case, damaged = stored(study, case, replicates.stop)
+        of_case, damaged = stored(study, case, replicates)
         done.append(of_case)
         for shard in damaged:
-            if shard.replicates.stop > replicates.start:
-                messages.note(f"{shard.damage} Recomputing it.")
+            messages.note(f"{shard.damage} Recomputing it.")
     if not (remaining := tasks.remaining(study.cases, done, replicates)):
         messages.note(f"Nothing to compute: the replicates are stored in {study.out}.")
         return
@@ -121,9 +112,11 @@ def _complete(study: Study, replicates: range, runner: Runner) -> None:
     ):
         for finished in arrivals:
             _store(study, finished, writer)
+            observer.see(finished)
             sys.stderr.write(finished.printed)
             process_warnings |= finished.process_warnings
             advance(finished.task.samples)
+    observer.repeat_first_calls(runner.run, samples)
     if process_warnings:
         messages.note(f"The process raised warnings, such as {min(process_warnings)}")
     reused = len(study.cases) * len(replicates) - samples
@@ -141,9 +134,9 @@ def _store(study: Study, finished: Finished, writer: ShardWriter) -> None:
 
 def _run_to_precision(study: Study, target: float, requests: list[Request], runner: Runner) -> Results:
     """Each step depends on the rows so far and nothing else, so the study always stops at the same M."""
-    M = min(CHECKPOINT, study.M)
+    first, M, observer = 0, min(CHECKPOINT, study.M), Observer(study)
     while True:
-        _complete(study, range(M), runner)
+        _complete(study, range(first, M), runner, observer)
         results = read_requested(study.out, requests, range(M))
         name, worst = _least_precise(results.summary(["rejection"]))
         if worst <= target or M == study.M:
@@ -154,7 +147,7 @@ def _run_to_precision(study: Study, target: float, requests: list[Request], runn
             )
             return results
         needed = M * min((worst / target) ** 2, 2)
-        M = min(CHECKPOINT * math.ceil(needed / CHECKPOINT), study.M)
+        first, M = M, min(CHECKPOINT * math.ceil(needed / CHECKPOINT), study.M)
 
 
 def _least_precise(summary: pd.DataFrame) -> tuple[str, float]:

@@ -5,6 +5,7 @@ import mmap
 import os
 import pickle
 import struct
+import sys
 import time
 import traceback
 from collections.abc import Sequence
@@ -17,10 +18,12 @@ from simstudy.study.code import objects, parcel
 from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.needs import Needs
 from simstudy.study.execute.computer import Computer
+from simstudy.study.execute.file_reads import FileReads
 from simstudy.study.spec.plan import Case
 
-# The replicate, what is running, and since when. It is in a mapped file, which outlives a crash.
-ACTIVITY = struct.Struct("qqd")
+# The replicate, what is running, since when, and whether that has sent a signal to this very process. It is in a
+# mapped file, which outlives a crash.
+ACTIVITY = struct.Struct("qqd?")
 OTHER_SIMSTUDY = "Its simstudy is not the same as yours. Install one version on both."
 
 
@@ -40,12 +43,23 @@ def serve(pipe: Any, activity_file: str) -> None:
         Path(activity_file).unlink()
 
     def watch(replicate: int, running: int) -> None:
-        ACTIVITY.pack_into(activity, 0, replicate, running, time.monotonic())
+        ACTIVITY.pack_into(activity, 0, replicate, running, time.monotonic(), False)
+
+    def note_own_signal(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("os.kill", "os.killpg") and arguments[0] in (0, os.getpid()) and arguments[1]:
+            activity[-1] = True
 
     try:
-        computer = Computer(_unpacked(pickle.loads(pipe.recv_bytes())), watch)
+        cases = _unpacked(pickle.loads(pipe.recv_bytes()))
+        computer, reads = Computer(cases, watch), None
+        if any(case.has_own_code for case in cases):
+            sys.addaudithook(note_own_signal)
+            reads = FileReads(
+                [*{name for case in cases for part in case.components for name in part.reads}, *cases[0].inputs]
+            )
         while True:
-            pipe.send_bytes(pickle.dumps(computer.compute(pickle.loads(pipe.recv_bytes()))))
+            finished = computer.compute(pickle.loads(pipe.recv_bytes()))
+            pipe.send_bytes(pickle.dumps(finished._replace(files=reads.checksums()) if reads else finished))
     except Exception as error:
         with contextlib.suppress(OSError):
             pipe.send_bytes(pickle.dumps(_for_the_caller(error)))

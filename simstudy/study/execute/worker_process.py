@@ -42,6 +42,7 @@ class Ended(NamedTuple):
     cause: str  # a signal's name, or an exit code
     was_late: bool
     lacked_memory: bool
+    signalled_itself: bool = False
 
 
 class WorkerProcess:
@@ -53,7 +54,7 @@ class WorkerProcess:
         self._unsent = [payload]
         self._memory_kills = memory_kills()
         self._lock = threading.Lock()
-        self._last_activity: tuple[int, int, float] | None = None  # set once it is stopped
+        self._last_activity: tuple[int, int, float, bool] | None = None  # set once it is stopped
         loky = get_context("loky")
         with contextlib.ExitStack() as undo:
             self._activity_file = undo.enter_context(_activity_file())
@@ -91,10 +92,11 @@ class WorkerProcess:
         except (EOFError, OSError):
             self._wait()
         self.stop()
-        replicate, running, _ = self._activity()
+        replicate, running, _, signalled_itself = self._activity()
         code = self._process.exitcode
         cause = {-one.value: one.name for one in signal.Signals}.get(code, f"exit code {code}")
-        return Ended(replicate, running, cause, False, cause == "SIGKILL" and memory_kills() > self._memory_kills)
+        lacked_memory = cause == "SIGKILL" and memory_kills() > self._memory_kills
+        return Ended(replicate, running, cause, False, lacked_memory, signalled_itself)
 
     def stop(self) -> None:
         """Kill it, with any program that a method has started."""
@@ -104,16 +106,16 @@ class WorkerProcess:
                 self._undo.close()
 
     def _late_call(self, timeout: float) -> tuple[int, int] | None:
-        activity = replicate, running, since = self._activity()
+        activity = replicate, running, since, _ = self._activity()
         # It is read twice, because the worker may have been writing it.
         is_late = running >= 0 and time.monotonic() - since > timeout and self._activity() == activity
         return (replicate, running) if is_late else None
 
-    def _activity(self) -> tuple[int, int, float]:
+    def _activity(self) -> tuple[int, int, float, bool]:
         with self._lock:
             return self._last_activity or self._read_activity()
 
-    def _read_activity(self) -> tuple[int, int, float]:
+    def _read_activity(self) -> tuple[int, int, float, bool]:
         self._activity_file.seek(0)
         return ACTIVITY.unpack(self._activity_file.read(ACTIVITY.size))
 
@@ -129,7 +131,7 @@ def _activity_file() -> Iterator[Any]:
     """Make the file in which a worker says what it is doing. Windows can delete it only once the worker has gone."""
     with tempfile.NamedTemporaryFile(prefix="simstudy-", buffering=0, delete=False) as file:
         try:
-            file.write(ACTIVITY.pack(0, IN_SIMSTUDY, 0))
+            file.write(ACTIVITY.pack(0, IN_SIMSTUDY, 0, False))
             yield file
         finally:
             file.close()

@@ -1,7 +1,9 @@
 """Replicates made elsewhere, as the rows of a study."""
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET
 from simstudy.study.spec.layout import Layout
 
 RESULT_KEYS = [*NUMBERS, "p_value"]
-NUMBER_KEYS = ["truth", "null_value", "df"]  # a number or a column
+NUMBER_KEYS = ["truth", "null_value", "df", "level"]  # a number or a column
+TARGETS = ["truth", "null_value"]  # which a design may vary, and a test of the true value has in one column
 OF_OWN_ROWS = ["status", "message", "excluded", "level", "scale", "truth_mcse"]
 TAKEN = {*OF_THE_TARGET, "method", "level", "scale", "series", "case"}
 
@@ -46,10 +49,37 @@ class ColumnKeys:
         found: dict[str, Any] = {}
         for key in (*RESULT_KEYS, *NUMBER_KEYS, "method", "replicate"):
             if (value := getattr(self, key)) is None:
-                found |= {key: key} if key in names else {}
-            elif key not in NUMBER_KEYS or (isinstance(value, str) and value in names) or not _is_number(value):
+                continue
+            if key not in NUMBER_KEYS or (isinstance(value, str) and value in names) or not _is_number(value):
                 found[key] = _column(key, value, names)
+        for first, second in itertools.combinations(found, 2):
+            if found[first] == found[second] and {first, second} <= {*RESULT_KEYS, "method", "replicate"}:
+                raise InputError(f"{first}= and {second}= both name the column {found[first]}. Correct one of them.")
+
+        # A column that a key names has that role, and is not also taken by its own name.
+        with_a_role = [*found.values(), *self.factors(names)]
+        as_results = [column for key, column in found.items() if key in RESULT_KEYS]
+        for key in (*RESULT_KEYS, *TARGETS, "df", "method", "replicate"):
+            if key in names and key not in self.given and key not in (as_results if key in TARGETS else with_a_role):
+                found[key] = key
         return found
+
+    def notes(self, names: Sequence[Any]) -> Iterator[str]:
+        """Say what became of the columns `df` and `level`, whose names a design factor may well have."""
+        found = self.resolved(names)
+        if "df" in names and self.df is None and "se" in found:
+            if "df" in found:
+                yield (
+                    "The column df is taken as the degrees of freedom of any Wald interval. If it is a design factor, "
+                    "name it in by=; df=inf makes the intervals normal."
+                )
+            else:
+                yield "The column df has another role, so Wald intervals are normal. df=df makes it their df too."
+        if "level" in names and self.level is None:
+            yield (
+                f"The column level is not taken as the confidence level, which is {columns.DEFAULT_LEVEL}. "
+                "level=level takes it."
+            )
 
     def factors(self, names: Sequence[Any]) -> list[Any]:
         if self.by is None:
@@ -64,7 +94,7 @@ def is_own(names: Sequence[Any]) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    return values.is_number(values.parse(value))
+    return values.is_number(number := values.parse(value)) or (isinstance(number, float) and number == math.inf)
 
 
 def _column(key: str, value: Any, names: Sequence[Any]) -> Any:
@@ -105,13 +135,17 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout) -> pd.DataFra
     factors = {f"by.{name}" if name in taken else str(name): table[name].array for name in keys.factors(names)}
     rows = pd.DataFrame(factors | {name: np.full(len(table), np.nan) for name in (*RESULT_KEYS, "truth")} | given)
     rows["method"] = _labels(table, "method", found["method"]) if "method" in found else str(found.get("estimate", ""))
-    rows["level"] = columns.DEFAULT_LEVEL if keys.level is None else values.proportion("level", keys.level, 0.95)
-    rows["case"] = columns.group_codes(rows, list(factors))
+    if "level" not in found:
+        rows["level"] = columns.DEFAULT_LEVEL if keys.level is None else values.proportion("level", keys.level, 0.95)
+    elif not rows["level"].between(0, 1, inclusive="neither").all():
+        raise InputError(f"level={found['level']} must lie between 0 and 1 in every row, as 0.95 does.")
+    rows["case"] = columns.group_codes(rows, [*factors, "level"])
     rows["series"] = columns.group_codes(rows, ["case", "method"])
     if "replicate" in found:
         rows["replicate"] = _labels(table, "replicate", found["replicate"])
         _refuse_repeats(rows, list(factors))
     rows["status"] = _statuses(rows)
+    rows["se"] = rows["se"].mask(np.isinf(rows["se"]))
     if own:
         carried = [name for name in OF_OWN_ROWS if name in table]
         statuses = rows["status"]
@@ -154,7 +188,7 @@ def _refuse_impossible(rows: pd.DataFrame, found: dict[str, Any]) -> None:
         "upper": (rows["lower"].isna() != rows["upper"].isna(), "or the lower limit is missing, but not both,"),
         "p_value": ((rows["p_value"] < 0) | (rows["p_value"] > 1), "is outside 0 to 1"),
         "df": (columns.numbers(rows, "df") <= 0, "is not positive"),
-        "truth": (np.isinf(rows["truth"]), "is infinite"),
+        **{key: (np.isinf(columns.numbers(rows, key)), "is infinite") for key in TARGETS},
     }
     for key, (wrong, fault) in checks.items():
         if wrong.any():
@@ -172,7 +206,8 @@ def _statuses(rows: pd.DataFrame) -> Array:
     """A method without any estimates is a test or an interval alone, and fails only where it has neither."""
     nothing = rows[["estimate", "lower", "p_value"]].isna().all(axis=1)
     missing = nothing | (rows["estimate"].isna() & _in_series(rows, "estimate"))
-    infinite = np.isinf(rows["estimate"]) | np.isinf(rows["se"])
+    lies_at_infinity = (rows["lower"] == np.inf) | (rows["upper"] == -np.inf)
+    infinite = np.isinf(rows["estimate"]) | (np.isinf(rows["se"]) & rows["lower"].isna()) | lies_at_infinity
     return np.select([missing, infinite], ["missing", "not_finite"], "ok")
 
 

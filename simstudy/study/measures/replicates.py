@@ -12,6 +12,8 @@ from simstudy.base.errors import InputError
 from simstudy.study.measures import columns
 from simstudy.study.measures.monte_carlo import count
 
+ROUNDING = 1e-7  # relative, of a number that was stored in single precision
+
 
 @dataclasses.dataclass(frozen=True)
 class Replicates:
@@ -102,8 +104,8 @@ class Replicates:
 
     @property
     def _significant(self) -> Array:
-        alpha = np.round(1 - self.level, 12)  # 1 − 0.95 is a little over 0.05
-        return np.where(np.isnan(self.p_value), np.nan, self.p_value < alpha)
+        """Whether p ≤ α. An exact test's p-value can equal α, so rounding in either must not decide."""
+        return np.where(np.isnan(self.p_value), np.nan, self.p_value <= (1 - self.level) * (1 + ROUNDING))
 
 
 def _has_any(values: Array) -> Array:

@@ -26,7 +26,7 @@ COMPUTED = {  # the names that a setting cannot have
     *(f"{name}{suffix}" for name in (*MEASURES, *COMPARISONS) for suffix in ("", "_mcse")),
     *COUNTS,
     *RESULTS.values(),
-    *("n_warned", "n_paired", "label", "scenario", "ratio", "truth_varies", "reference", "is_reference"),
+    *("n_warned", "n_unbounded", "n_paired", "label", "scenario", "ratio", "truth_varies", "reference", "is_reference"),
 }
 
 
@@ -145,6 +145,7 @@ def _measure(
         found |= {"n": r.used, "n_failed": ~r.ok, "n_excluded": r.ok & ~r.used, "n_warned": warned[positions]}
         found |= {name: found[name].sum(axis=1) for name in (*COUNTS, "n_warned")}
         found |= {total: count(np.where(r.used, getattr(r, name), np.nan)) for name, total in RESULTS.items()}
+        found["n_unbounded"] = (np.isinf(r.lower) | np.isinf(r.upper)).sum(axis=1)
         found |= {f"{name}_mean": average(column[positions]) for name, column in returned.items()}
         return found | _truth(r, truth[positions], ratio[positions[:, 0]])
 

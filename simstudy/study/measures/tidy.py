@@ -35,6 +35,8 @@ def tidy_columns(
         "scale": not series["ratio"].any(),
     }
     counts = [*COUNTS, *(["n_warned"] if series["n_warned"].any() or not in_layout.all() else [])]
+    counts += ["n_p_value"] if ((series["n_p_value"] > 0) & (series["n_p_value"] < series["n"])).any() else []
+    counts += ["n_unbounded"] if series["n_unbounded"].any() else []
     ordered = [
         *leading,
         *measures,

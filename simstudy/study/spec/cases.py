@@ -11,14 +11,16 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import identifying
 from simstudy.study.code import loading, objects
 from simstudy.study.code.components import PASSED, Components, engine_code
+from simstudy.study.code.identity import Survey
 from simstudy.study.code.inputs import checksums
 from simstudy.study.code.parcel import Unsendable
 from simstudy.study.compute import own_method
+from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.protocol import Setup
-from simstudy.study.spec.domain import Domain, Domains, GivenTruth
+from simstudy.study.spec.domain import Domain, Domains, GivenTruth, WithSetup
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.methods import MethodEntry, UnknownMethod, chosen_methods
-from simstudy.study.spec.parts import Component, Series, digest, series_identity
+from simstudy.study.spec.parts import FUNCTION, Component, Series, canonical, digest, series_identity
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
@@ -34,6 +36,7 @@ class CaseBuilder:
         self._components = Components(domain, domains, str(folder))
         self._inputs = checksums(run.inputs or (), run.out)
         self._checked_methods: set[str] = set()
+        self._truth_sources: dict[int, str] = {}
         self._methods = [self._chosen_methods(config) for config in configs]
         self._bare = [self._without_series(config) for config in configs]
         for method in (method for methods in self._methods for method in methods):
@@ -41,7 +44,7 @@ class CaseBuilder:
 
         collection = self._components.collection
         self.has_objects, self.why_no_parcel = bool(collection.codes), ""
-        self.surveys = collection.surveys
+        self.surveys = list(collection.surveys.values())
         self.parcel: bytes | None = None
         try:
             self.parcel = collection.packed()
@@ -75,9 +78,19 @@ class CaseBuilder:
         process = self._components.process(config["process"]["_target_"], settings["process"])
         settings["process"] = {"_target_": PASSED if process.live else process.target, **process.options}
 
+        in_formulas: dict[str, str] = {}
+        reads = dict(process.reads)
+        for code in [*codes.values(), *([process.code] if process.live else [])]:
+            survey = self._components.collection.surveys[code]
+            in_formulas |= survey.in_formulas
+            reads |= survey.reads | survey.in_formulas
+        process = dataclasses.replace(process, reads=reads)
+
         engine = engine_code(self._domain)
         order = [list(value) for value in process.options.values() if isinstance(value, dict)]  # a process may loop
-        key = digest(settings, process.code, engine, codes, sorted(self._inputs.values()), order)
+        key = digest(
+            canonical(settings), process.code, in_formulas, engine, codes, sorted(self._inputs.values()), order
+        )
         return Case(key, self._domain, settings, process, engine, (), [], objects=codes, inputs=self._inputs)
 
     def _with_series(self, case: Case, config: Config, methods: list[MethodEntry]) -> Case:
@@ -90,10 +103,13 @@ class CaseBuilder:
             for name in nulls.keys() - set(scenarios.targets):
                 raise unknown("target in null_value", name, scenarios.targets)
         components = {method.name: self._components.method(method.target, method.options) for method in methods}
+        in_formulas = self._globals_in_formulas(components, with_setup)
+        for name, part in components.items():
+            components[name] = dataclasses.replace(part, reads=part.reads | in_formulas[name])
         series = []
         for labels, method in scenarios.cells:
             part = components[method.name]
-            key = digest(case.key, series_identity(labels, method.name, part), part.code)
+            key = digest(case.key, series_identity(labels, method.name, part), part.code, in_formulas[method.name])
             series.append(Series(key, labels, method.name, part))
             if not method.is_built_in and method.name not in self._checked_methods:
                 self._check_own_method(method.name, part, case, labels)
@@ -103,12 +119,36 @@ class CaseBuilder:
             # A model's own rule holds for whichever methods are run, so it may name one that is not.
             valid = components if "exclude_failed" in config["given"] else config["method"] | components
             exclude_failed = values.choice("exclude_failed", exclude_failed, list(valid))
+        truth = scenarios.truth
+        if truth is not None and truth.route == "given":
+            truth = dataclasses.replace(truth, code=self._source_of_truth(config["truth"]))
         return dataclasses.replace(
-            case, series=tuple(series), targets=scenarios.targets, truth=scenarios.truth, exclude_failed=exclude_failed
+            case, series=tuple(series), targets=scenarios.targets, truth=truth, exclude_failed=exclude_failed
         )
 
+    def _globals_in_formulas(
+        self, methods: Mapping[str, Component], with_setup: WithSetup
+    ) -> dict[str, dict[str, str]]:
+        """Fingerprint the globals that each method's formulas name, unless a column of the data hides them."""
+        surveys = self._components.collection.surveys
+        named = {name: surveys[part.code].in_formulas if part.live else {} for name, part in methods.items()}
+        if not any(named.values()):
+            return named
+        columns = with_setup(lambda setup: _column_names(draw_sample(setup, "trial").data))
+        return {name: {key: one[key] for key in one.keys() - columns} for name, one in named.items()}
+
+    def _source_of_truth(self, truth: Any) -> str:
+        """Fingerprint the key `truth`, so that a folder can tell the cases that were given another."""
+        if id(truth) not in self._truth_sources:
+            if _names_a_function(truth):
+                source = FUNCTION + self._components.by_name(truth, {}).code
+            else:
+                source = FUNCTION + Survey(truth).code if callable(truth) else digest(checked_truth("truth", truth))
+            self._truth_sources[id(truth)] = source
+        return self._truth_sources[id(truth)]
+
     def _given_truth(self, case: Case, truth: Any) -> GivenTruth:
-        if isinstance(truth, str) and isinstance(values.parse(truth), str):
+        if _names_a_function(truth):
             function = self._components.by_name(truth, {})
             with loading.own_code([function]):
                 return self._given_truth(case, loading.load(function))
@@ -138,6 +178,16 @@ class CaseBuilder:
                 f"The method {name} has no parameter `scale`, so its estimate may not be a ratio. Give it one, and "
                 "return the ratio with the SE of its logarithm."
             )
+
+
+def _names_a_function(truth: Any) -> bool:
+    return isinstance(truth, str) and isinstance(values.parse(truth), str)
+
+
+def _column_names(data: Any) -> set[Any]:
+    if type(data) is tuple:
+        return set().union(*map(_column_names, data))
+    return set(data.keys() if hasattr(data, "keys") else getattr(getattr(data, "dtype", None), "names", None) or ())
 
 
 def _defaults(process: Callable[..., Any]) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
 
     from_file, from_caller = _flattened(file.keys), _flattened(keys)
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
-    design = read_design(from_file, from_caller)
+    design = read_design(from_file, from_caller, process or {})
     keys = from_file | from_caller
     if process is None:
         written = groups.composed(keys, folder)

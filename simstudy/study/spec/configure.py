@@ -16,7 +16,7 @@ from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case, Study
 
-NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor")  # which is stored; these change no row
+NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry")  # which is stored; these change no row
 
 
 def configure(keys: Mapping[str, Any], domains: Domains) -> Study:

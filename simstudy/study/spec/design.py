@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.base.errors import InputError
-from simstudy.study.spec.tree import Config
+from simstudy.study.spec.tree import MISSING, Config
 
 
 class Design(NamedTuple):
@@ -24,13 +24,16 @@ class Design(NamedTuple):
                 yield row | dict(zip(self.crossed, point, strict=True))
 
 
-def read_design(from_file: Config, from_caller: Config) -> Design:
-    """Takes both keys out of both. What the caller gives replaces what the file has for the same parameter."""
+def read_design(from_file: Config, from_caller: Config, defaults: Mapping[str, Any]) -> Design:
+    """Take both keys out of both configs. What the caller gives replaces what the file has for the same parameter.
+
+    `defaults` are those of the process's parameters.
+    """
     of_file, of_caller = _crossed(from_file.pop("parameters", None)), _crossed(from_caller.pop("parameters", None))
     scenarios = from_file.pop("scenarios", None)
     if callers_rows := "scenarios" in from_caller:
         scenarios = from_caller.pop("scenarios")
-    listed = _listed(scenarios)
+    listed = _listed(scenarios, defaults)
     in_rows = {key for row in listed for key in row}
     for key in {*of_caller, *(in_rows if callers_rows else ())}:
         of_file.pop(key, None)
@@ -57,11 +60,11 @@ def _crossed(parameters: Any) -> dict[str, list[Any]]:
     return crossed
 
 
-def _listed(scenarios: Any) -> list[Config]:
+def _listed(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config]:
     if scenarios is None:
         return []
     if isinstance(scenarios, str):
-        scenarios = _read_csv(scenarios)
+        scenarios = _read_csv(scenarios, defaults)
     if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
         gappy = scenarios.loc[:, scenarios.isna().any()]  # where pandas has made floats of any whole numbers
         rows = scenarios.assign(**gappy.convert_dtypes()).to_dict("records")
@@ -71,13 +74,20 @@ def _listed(scenarios: Any) -> list[Config]:
     return [{_key(name): _scalar(value) for name, value in row.items()} for row in scenarios]
 
 
-def _read_csv(path: str) -> Any:
+def _read_csv(path: str, defaults: Mapping[str, Any]) -> Any:
+    """Read a table of scenarios. Its text stays as it is written, also where pandas would take None for a gap."""
     import pandas as pd
 
     try:
-        return pd.read_csv(path)
+        table, written = pd.read_csv(path), pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read scenarios={path}: {error}. Name a CSV file with a row for each.") from error
+    for name in table:
+        if isinstance(default := defaults.get(name.removeprefix("process.")), str) and default != MISSING:
+            table[name] = written[name]
+        elif pd.api.types.infer_dtype(table[name]) == "string":
+            table[name] = written[name].mask(written[name] == "NA")  # which is how R writes a gap
+    return table
 
 
 def _is_empty(value: Any) -> bool:

@@ -71,6 +71,7 @@ class RunKeys(Keys):
     n_jobs: int | None = key(None, _worker_count, sweeps=False)  # None for as many as there is room for
     executor: Any = key(None, _executor, sweeps=False)
     timeout: float | None = key(None, or_null(_seconds), sweeps=False)
+    retry: bool = key(False, values.boolean, sweeps=False)
     out: Path = key(Path("results/runs"), _folder, sweeps=False)
     inputs: tuple[Path, ...] | None = key(None, input_paths, sweeps=False)  # their content is part of every case
 

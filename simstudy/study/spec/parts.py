@@ -6,9 +6,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+FUNCTION = "function "  # starts the `code` of a truth that was given as a function
+
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def canonical(value: Any) -> Any:
+    """Write each number in one way, so that 1 and 1.0 are one setting, and so are 0.3 and 0.1 + 0.2."""
+    if isinstance(value, float):
+        rounded = value if value.is_integer() else float(f"{value:.15g}")
+        return int(rounded) if rounded.is_integer() else rounded
+    if isinstance(value, dict):
+        return {key: canonical(item) for key, item in value.items()}
+    return list(map(canonical, value)) if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,7 @@ class Component:
     folder: str = ""  # where a user's own module is; empty for an installed one
     live: bool = False  # it was passed as an object, which `code` identifies
     built_in: Callable[..., Any] | None = None  # simstudy's own function or class, whose permanent id is `target`
+    reads: dict[str, str] = field(default_factory=dict)  # a fingerprint of each of the user's variables and files in it
 
     @property
     def module(self) -> str:
@@ -32,7 +45,7 @@ class Truth:
     route: str  # given, exact, superpopulation, replicate or unknown
     values: dict[str, float] = field(default_factory=dict)  # by target
     mcse: dict[str, float] = field(default_factory=dict)
-    code: str = ""  # fingerprint of the code that worked it out
+    code: str = ""  # a fingerprint of the code that worked it out, or of the function or value that was given
 
     @classmethod
     def known(cls, route: str, values: Mapping[str, float]) -> "Truth":

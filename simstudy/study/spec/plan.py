@@ -1,12 +1,13 @@
 """What a study computes: its cases, and how to run them."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.study.code.needs import Needs
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import RunKeys
-from simstudy.study.spec.parts import Component, Series, Truth
+from simstudy.study.spec.parts import Component, Series, Truth, canonical, digest
 
 TIMEOUT = "timeout"  # the status of a row that a longer limit would compute
 
@@ -26,6 +27,12 @@ class Case:
     objects: dict[str, str] = field(default_factory=dict)  # identities of the settings that are only labelled there
     inputs: dict[str, str] = field(default_factory=dict)  # each data file's checksum
     truth: Truth | None = None  # if it is known without any work
+    is_trusted: bool = True  # False for a case that is replayed from somebody else's folder
+
+    @functools.cached_property
+    def settings_key(self) -> str:
+        """What it shares with the versions of it that other code computed."""
+        return digest(canonical(self.settings))
 
     @property
     def components(self) -> list[Component]:

@@ -9,9 +9,8 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Key
 from simstudy.study.spec.design import Design
 from simstudy.study.spec.interpolation import resolved
-from simstudy.study.spec.tree import Config, merged
+from simstudy.study.spec.tree import MISSING, Config, merged
 
-MISSING = "???"  # Hydra's mark for a value that the command must give
 NOT_IN_A_CONFIG = ("study", "config_dir", "parameters", "scenarios")  # keys that are applied before these
 
 
@@ -95,12 +94,19 @@ def _set(config: Config, key: str, value: Any) -> None:
 
 def _points(key: str, value: Any, default: Any) -> list[Any]:
     """A list sweeps a key that takes one value; a list of lists sweeps a key that takes a list."""
-    parsed = values.parse(value)
+    is_text = isinstance(value, str) and isinstance(default, str) and default != MISSING
+    parsed = _texts(value) if is_text else values.parse(value)
     if isinstance(parsed, list) and not parsed:
         raise InputError(f"{key} is empty. Give it a value, such as {key}={default}.")
     if isinstance(parsed, list) and (not isinstance(default, list) or isinstance(parsed[0], list)):
         return parsed
     return [parsed]
+
+
+def _texts(value: str) -> str | list[str]:
+    """Read the value of a key that takes text, in which "none" and "1.10" are just that."""
+    is_several = isinstance(values.parse(value), list)
+    return values.names(value) if is_several else values.unquote(value)
 
 
 def _like(key: str, value: Any, default: Any) -> Any:
@@ -110,7 +116,7 @@ def _like(key: str, value: Any, default: Any) -> Any:
     if isinstance(default, bool):
         return values.boolean(key, value)
     if isinstance(default, str) and default != MISSING:
-        return str(value)
+        return None if value is None else str(value)
     if not values.is_number(default):
         return value
     if not values.is_number(value):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 Config = dict[str, Any]
+MISSING = "???"  # Hydra's mark for a value that the command must give
 
 
 def merged(*layers: Mapping[str, Any]) -> Config:

@@ -1,20 +1,21 @@
 """Which series a folder holds, which of them are current, and what tells them apart."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from simstudy.base import values
+from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Identity
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import CaseKeys
-from simstudy.study.spec.parts import Series, digest
+from simstudy.study.spec.parts import Series, canonical, digest
 from simstudy.study.spec.plan import Case
-from simstudy.study.store.records import Request, read_requests
+from simstudy.study.store.records import Request, UnreadableFolder, files_in, read_requests
 
 NAMES = ("model", "effect")
 
@@ -33,6 +34,12 @@ class Entry:
     @property
     def key(self) -> str:
         return self.series.key
+
+    @property
+    def truth(self) -> tuple[float, float]:
+        """The true value and its Monte Carlo SE, from the latest run of this method. They are no part of its key."""
+        truth, target = self.request.truth, self.series.labels["estimand"]
+        return truth.values.get(target, math.nan), truth.mcse.get(target, 0.0)
 
     @property
     def needs_python(self) -> bool:
@@ -63,16 +70,33 @@ def _optional(domain: Domain) -> dict[str, Any]:
     return {name: key.default for name, key in own.items() if key.identity is Identity.UNLESS_DEFAULT}
 
 
-def stored_entries(out: Path, domains: Domains) -> tuple[list[Entry], list[Entry]]:
-    """The current series, and all. One is superseded once its case, or itself, has been run with other code."""
-    requests = [request for folder in sorted(out.glob("cases/*")) for request in read_requests(folder, domains)]
+class Catalogue(NamedTuple):
+    current: list[Entry]
+    everything: list[Entry]  # also those that are superseded: their case, or they, have been run with other code
+    requests: list[Request]  # the latest last
+
+
+def read_catalogue(out: Path, domains: Domains) -> Catalogue:
+    requests = [request for folder in files_in(out / "cases", "*") for request in _requests_in(folder, domains)]
     if not requests:
         raise InputError(f"No results are stored in {out}. Run a study first, or name its folder with out=.")
     requests.sort(key=lambda request: request.time)
-    current_cases = set({digest(request.case.settings): request.case.key for request in requests}.values())
+    current_cases = set({request.case.settings_key: request.case.key for request in requests}.values())
     entries = [Entry(request, series) for request in requests for series in request.case.series]
     current = {digest(e.case.key, e.series.identity): e for e in entries if e.case.key in current_cases}
-    return _in_order(current.values()), _in_order({entry.key: entry for entry in entries}.values())
+    return Catalogue(_in_order(current.values()), _in_order({e.key: e for e in entries}.values()), requests)
+
+
+def _requests_in(folder: Path, domains: Domains) -> list[Request]:
+    """Read a case's requests, and say so if the case must be left out."""
+    try:
+        requests = list(read_requests(folder, domains))
+    except UnreadableFolder as error:
+        messages.note(f"A case is left out. {error}")
+        return []
+    if not requests and files_in(folder, "*.parquet"):
+        messages.note(f"A case is left out. {folder} has rows but no request. Repeat the run that stored them.")
+    return requests
 
 
 def _in_order(entries: Iterable[Entry]) -> list[Entry]:
@@ -110,7 +134,7 @@ def _filters(entry: Entry) -> list[str]:
 
 
 def _text(value: Any) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return str(canonical(value))
 
 
 def _own_parameters(case: Case) -> list[str]:
@@ -142,6 +166,6 @@ def _varied(grouped_settings: Iterable[tuple[Any, Mapping[str, Any]]]) -> list[s
         name
         for members in groups.values()
         for name in dict.fromkeys(name for settings in members for name in settings)
-        if len({repr(settings.get(name)) for settings in members}) > 1
+        if len({repr(canonical(settings.get(name))) for settings in members}) > 1
     )
     return list(dict.fromkeys(varied))

@@ -1,4 +1,4 @@
-"""Reading a request of format 1 as one of format 2. The files stay as they are."""
+"""Reading a request of format 1 as one of the later formats. The files stay as they are."""
 
 from typing import Any
 

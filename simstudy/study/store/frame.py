@@ -16,6 +16,7 @@ from simstudy.study.compute.protocol import NUMBER, TEXT, null_value
 from simstudy.study.spec.plan import TIMEOUT
 from simstudy.study.store import catalogue
 from simstudy.study.store.catalogue import Entry
+from simstudy.study.store.table import has_failed
 
 # Format 1 has none of these. They come last, so that its columns keep their places.
 SINCE_FORMAT_2 = {"p_value": math.nan, "df": math.nan, "warnings": 0, "warning": "", "sample": NO_DIGEST}
@@ -26,7 +27,6 @@ def rows_frame(
     tables: Sequence[pa.Table],
     chosen: Sequence[Entry],
     deciding: Sequence[Entry],
-    stored: Sequence[Entry],
     replicates: range | None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows of `chosen`, and the settings that got a column. Failures of `deciding` exclude replicates."""
@@ -43,10 +43,7 @@ def rows_frame(
         column = table[name].fill_null(default) if name in table.column_names else pa.repeat(default, len(table))
         table = table.drop_columns([name] if name in table.column_names else []).append_column(name, column)
     rows = table.to_pandas()
-    truths = _latest_truths(stored)
-    truth, mcse = np.array([truths.get((e.case.key, e.series.labels["estimand"]), (np.nan, 0)) for e in chosen]).T[
-        :, position
-    ]
+    truth, mcse = np.array([entry.truth for entry in chosen]).T[:, position]
     if "truth" in rows:
         truth = np.where(np.isnan(truth), rows.pop("truth"), truth)
     later = {name: rows.pop(name) for name in SINCE_FORMAT_2}
@@ -74,14 +71,17 @@ def rows_frame(
 
 
 def _each_once(tables: Sequence[pa.Table], entries: Sequence[Entry], replicates: range | None) -> tuple[pa.Table, Any]:
-    """Sorted by series and replicate, with each row's position in `entries`. A late answer beats a timeout."""
+    """Sort the rows by series and replicate, and give each one's position in `entries`.
+
+    Of a row's several versions, an answer beats a failure, a failure a timeout, and otherwise the first table wins.
+    """
     try:
         table = pa.concat_tables([one.replace_schema_metadata() for one in tables], promote_options="permissive")
     except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
         raise InputError(f"Some shards do not fit together ({error}). Delete them, and repeat the run.") from error
     position = pc.index_in(table["series"], pa.array([entry.key for entry in entries])).fill_null(-1).to_numpy()
     replicate, late = table["replicate"].to_numpy(), pc.equal(table["status"], TIMEOUT).to_numpy()
-    order = np.lexsort((late, replicate, position))
+    order = np.lexsort((late, has_failed(table), replicate, position))
     position, replicate = position[order], replicate[order]
     keep = (position >= 0) & ((np.diff(position, prepend=-1) != 0) | (np.diff(replicate, prepend=-1) != 0))
     if replicates is not None:
@@ -90,22 +90,16 @@ def _each_once(tables: Sequence[pa.Table], entries: Sequence[Entry], replicates:
 
 
 def _excluded(table: pa.Table, position: Any, entries: Sequence[Entry]) -> Any:
-    excluded, replicate = np.zeros(len(table), dtype=bool), table["replicate"].to_numpy()
-    failed = pc.invert(pc.is_in(table["status"], pa.array(["ok", "not_returned"]))).to_numpy()
-    for case, method in {(e.case.key, e.case.exclude_failed) for e in entries if e.case.exclude_failed}:
-        deciding = np.array([(e.case.key, e.series.method) == (case, method) for e in entries])
-        ruled = np.array([(e.case.key, e.case.exclude_failed) == (case, method) for e in entries])
-        excluded |= ruled[position] & np.isin(replicate, replicate[failed & deciding[position]])
-    return excluded
-
-
-def _latest_truths(entries: Sequence[Entry]) -> dict[tuple[str, str], tuple[float, float]]:
-    """By case and target: the value and its Monte Carlo SE. A truth is no part of a row's identity."""
-    truths = {}
-    for entry in sorted(entries, key=lambda entry: entry.request.time):
-        truth, target = entry.request.truth, entry.series.labels["estimand"]
-        truths[entry.case.key, target] = truth.values.get(target, math.nan), truth.mcse.get(target, 0.0)
-    return truths
+    """Say which rows are of a replicate in which their case's `exclude_failed` method failed."""
+    rules = dict.fromkeys((e.case.key, e.case.exclude_failed) for e in entries if e.case.exclude_failed)
+    if not rules:
+        return np.zeros(len(table), dtype=bool)
+    number: dict[tuple[str, str | None], int] = {rule: index for index, rule in enumerate(rules)}
+    decides = np.array([number.get((e.case.key, e.series.method), -1) for e in entries])[position]
+    ruled_by = np.array([number.get((e.case.key, e.case.exclude_failed), -1) for e in entries])[position]
+    replicate = table["replicate"].to_numpy()
+    width, failed = replicate.max(initial=0) + 1, has_failed(table) & (decides >= 0)
+    return np.isin(ruled_by * width + replicate, (decides * width + replicate)[failed])
 
 
 def _null_value(entry: Entry) -> float:

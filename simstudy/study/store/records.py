@@ -1,25 +1,26 @@
 """A request as JSON: what one run asked of one case. Every field is named here, so that no class is the format."""
 
+import fnmatch
 import functools
 import importlib.metadata
 import json
+import os
 import platform
 import re
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from simstudy.base.errors import InputError
-from simstudy.base.files import write_atomically
+from simstudy.base.files import read_bytes
 from simstudy.study.code import trust
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store import format_1
 
-FORMAT = 2
-PACKAGES = ("simstudy", "numpy", "numba", "scipy", "pandas", "pyarrow", "formulaic", "statsmodels")
+FORMAT = 3
+PACKAGES = ("simstudy", "numpy", "numba", "scipy", "pandas", "pyarrow", "formulaic", "statsmodels", "scikit-learn")
 
 
 class Request(NamedTuple):
@@ -29,20 +30,41 @@ class Request(NamedTuple):
     time: float
     timeout: float | None = None
     signed: tuple[Any, list[str]] = (None, [])  # the case as it was written, and its signatures
+    format: int = FORMAT
+    content: str = ""  # a checksum of all but its time
 
     @property
-    def origin(self) -> Literal["here", "moved", "foreign", "unknown"]:
+    def origin(self) -> Literal["here", "moved", "foreign", "format 1"]:
         """Whether this user's own run wrote it, in this place or another."""
         written, stored = self.signed
         if not stored:
-            return "unknown"
+            return "format 1" if self.format == 1 else "foreign"
         own = trust.signatures(self.folder.parents[1], written)
         return "here" if own == stored else "moved" if own[:1] == stored[:1] else "foreign"
 
 
+class UnreadableFolder(InputError):
+    """This user may not list a folder's files."""
+
+
 def case_folder(out: Path, case: Case) -> Path:
+    return out / "cases" / f"{folder_stem(case)}-{case.key}"
+
+
+def folder_stem(case: Case) -> str:
+    """Return the start of its folder's name, which every version of the case has."""
     label = "-".join(str(case.settings[name]) for name in ("model", "effect") if name in case.settings)
-    return out / "cases" / f"{re.sub(r'[^A-Za-z0-9_-]', '_', label)[:100]}-N{case.settings['N']}-{case.key}"
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', label)[:100]}-N{case.settings['N']}"
+
+
+def files_in(folder: Path, pattern: str) -> list[Path]:
+    """List a folder's files. Unlike `Path.glob`, it does not take a folder that cannot be read for an empty one."""
+    try:
+        return [folder / name for name in sorted(fnmatch.filter(os.listdir(folder), pattern))]  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise UnreadableFolder(f"Cannot read {folder}: {error.strerror}. Ask its owner to make it readable.") from error
 
 
 @functools.cache
@@ -51,7 +73,8 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **installed}
 
 
-def write_request(study: Study, case: Case, truth: Truth, sign: bool) -> None:
+def request_record(study: Study, case: Case, truth: Truth, sign: bool) -> dict[str, Any]:
+    """Return a request as it is stored, but for its time."""
     written = {
         "key": case.key,
         "domain": case.domain.name,
@@ -69,7 +92,6 @@ def write_request(study: Study, case: Case, truth: Truth, sign: bool) -> None:
     }
     record = {
         "format": FORMAT,
-        "time": time.time(),
         "command": study.command,
         "M": study.M,
         "timeout": study.timeout,
@@ -78,16 +100,22 @@ def write_request(study: Study, case: Case, truth: Truth, sign: bool) -> None:
         "case": written,
         "signatures": trust.signatures(study.out, written, create_key=True) if sign else [],
     }
-    path = case_folder(study.out, case) / f"request-{digest(sorted(one.key for one in case.series))}.json"
-    write_atomically(path, json.dumps(record), flush=not path.exists())
+    return record | {"content": digest(record)}
 
 
 def _component_record(part: Component) -> dict[str, Any]:
-    return {"target": part.target, "options": part.options, "code": part.code, "folder": part.folder, "live": part.live}
+    return {
+        "target": part.target,
+        "options": part.options,
+        "code": part.code,
+        "folder": part.folder,
+        "live": part.live,
+        "reads": part.reads,
+    }
 
 
 def read_requests(folder: Path, domains: Domains) -> Iterator[Request]:
-    for path in sorted(folder.glob("request-*.json")):
+    for path in files_in(folder, "request-*.json"):
         try:
             record = read_record(path)
             yield _request(folder, format_1.upgraded(record) if record["format"] == 1 else record, domains)
@@ -102,7 +130,10 @@ def read_requests(folder: Path, domains: Domains) -> Iterator[Request]:
 def _request(folder: Path, record: dict[str, Any], domains: Domains) -> Request:
     def component(written: dict[str, Any]) -> Component:
         target, built_in = written["target"], domains.built_in(written["target"])
-        return Component(target, written["options"], written["code"], written["folder"], written["live"], built_in)
+        reads = dict(written.get("reads", {}))  # from format 3
+        return Component(
+            target, written["options"], written["code"], written["folder"], written["live"], built_in, reads
+        )
 
     written, truth = record["case"], record["truth"]
     case = Case(
@@ -118,13 +149,23 @@ def _request(folder: Path, record: dict[str, Any], domains: Domains) -> Request:
         inputs=written["inputs"],
     )
     known = Truth(truth["route"], truth["values"], truth["mcse"], truth["code"])
-    return Request(folder, case, known, float(record["time"]), record["timeout"], (written, list(record["signatures"])))
+    signed = written, list(record["signatures"])
+    return Request(
+        folder,
+        case,
+        known,
+        float(record["time"]),
+        record["timeout"],
+        signed,
+        record["format"],
+        record.get("content", ""),
+    )
 
 
 def read_record(path: Path) -> dict[str, Any]:
     """Raises ValueError, LookupError or TypeError if it is damaged."""
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(read_bytes(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Make it readable, or delete it.") from error
     if record["format"] not in range(1, FORMAT + 1):

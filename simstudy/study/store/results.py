@@ -20,6 +20,8 @@ from simstudy.study.spec.keys import RunKeys
 from simstudy.study.store import catalogue, staleness
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.frame import rows_frame
+from simstudy.study.store.mixed_truths import mixed_truths_note
+from simstudy.study.store.observations import warnings_by_case
 from simstudy.study.store.records import Request
 from simstudy.study.store.shards import read_shards
 
@@ -52,7 +54,7 @@ def read_folder(out: Path, filters: Mapping[str, Any], domains: Domains, superse
     """The rows in `out` whose settings match `filters`, where M keeps the first M replicates."""
     filters = dict(filters)
     replicates = range(values.whole_number("M", filters.pop("M"), least=1)) if "M" in filters else None
-    current, everything = catalogue.stored_entries(out, domains)
+    current, everything, requests = catalogue.read_catalogue(out, domains)
     if superseded:
         return _read(out, catalogue.select(everything, filters), everything, replicates)
     current_keys, hidden = {entry.key for entry in current}, []
@@ -63,6 +65,8 @@ def read_folder(out: Path, filters: Mapping[str, Any], domains: Domains, superse
     chosen = catalogue.select(current, filters)
     if stale := staleness.outdated_note(chosen) or staleness.mixed_note(chosen):
         messages.note(stale)
+    if mixed := mixed_truths_note(chosen, requests):
+        messages.note(mixed)
     return _read(out, chosen, current, replicates)
 
 
@@ -81,8 +85,10 @@ def _read(out: Path, chosen: list[Entry], stored: list[Entry], replicates: range
         raise InputError(f"No replicate has finished yet in {out}. Repeat the run to resume it.")
 
     in_order = [entry for entries in by_case.values() for entry in entries]
-    rows, varied = rows_frame(tables, in_order, deciding, stored, replicates)
+    rows, varied = rows_frame(tables, in_order, deciding, replicates)
     remarks = _identical_replicates(rows["case"], rows["replicate"], rows.pop("sample"))
+    for key, observed in warnings_by_case(by_case).items():
+        remarks[key] = [*observed, *remarks.get(key, ())]
     return Results(out, {entry.key: entry for entry in chosen}, rows, varied, remarks)
 
 
@@ -94,10 +100,10 @@ def _by_case(entries: list[Entry]) -> dict[str, list[Entry]]:
 
 
 def read_tables(entries: Sequence[Entry], replicates: range | None) -> list[pa.Table]:
-    """The shards that hold any of these series of one case."""
+    """The shards that hold any of these series of one case, the latest first."""
     wanted = {entry.key for entry in entries}
     whole, damaged = [], []
-    for shard in read_shards(entries[0].request.folder):
+    for shard in sorted(read_shards(entries[0].request.folder, replicates), key=lambda shard: -shard.time):
         first, stop = shard.replicates.start, shard.replicates.stop
         overlap = range(max(first, replicates.start), min(stop, replicates.stop)) if replicates else shard.replicates
         if overlap and (keys := wanted.intersection(shard.series)):

@@ -5,6 +5,8 @@ Files are written once, atomically, under names that come from their content. So
 
 import hashlib
 import json
+import re
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +16,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from simstudy.base.errors import InputError
-from simstudy.base.files import write_atomically
+from simstudy.base.files import read_bytes, write_atomically
 from simstudy.base.messages import note
 from simstudy.study.spec.parts import Series
 from simstudy.study.spec.plan import TIMEOUT, Case
-from simstudy.study.store.records import FORMAT, case_folder, read_record, versions
+from simstudy.study.store.records import FORMAT, case_folder, files_in, read_record, versions
 
 
 class Shard(NamedTuple):
@@ -27,11 +29,12 @@ class Shard(NamedTuple):
     series: list[str]
     sha256: str
     timeouts: list[tuple[str, int, float]]  # the series, the replicate and the limit
+    time: float
 
     def content(self) -> bytes | None:
         """None if the file cannot be read or is not what was written."""
         try:
-            content = self.path.read_bytes()
+            content = read_bytes(self.path)
         except OSError:
             return None
         return content if hashlib.sha256(content).hexdigest() == self.sha256 else None
@@ -70,6 +73,7 @@ def write_shard(
         "format": FORMAT,
         "first": replicates[0],
         "last": replicates[-1],
+        "time": time.time(),
         "sha256": sha256,
         "series": [one.key for one in series],
         "timeouts": [[row["series"], row["replicate"], timeout] for row in late],
@@ -78,13 +82,24 @@ def write_shard(
     write_atomically(path.with_suffix(".json"), json.dumps(receipt))  # last: a shard counts once it has one
 
 
-def read_shards(folder: Path) -> Iterator[Shard]:
-    for path in sorted(folder.glob("[0-9]*.json")):
+def read_shards(folder: Path, wanted: range | None = None) -> Iterator[Shard]:
+    """Read the receipts of the shards that hold any `wanted` replicate. Their names tell which do."""
+    for path in files_in(folder, "[0-9]*.json"):
+        named = re.match(r"(\d+)-(\d+)-", path.name)
+        if wanted is not None and named and (int(named[2]) < wanted.start or wanted.stop <= int(named[1])):
+            continue
         try:
             receipt = read_record(path)
             replicates, series = range(receipt["first"], receipt["last"] + 1), list(receipt["series"])
             timeouts = [(key, replicate, limit) for key, replicate, limit in receipt.get("timeouts", [])]
-            yield Shard(path.with_suffix(".parquet"), replicates, series, receipt["sha256"], timeouts)
+            yield Shard(
+                path.with_suffix(".parquet"),
+                replicates,
+                series,
+                receipt["sha256"],
+                timeouts,
+                float(receipt.get("time", 0)),
+            )
         except InputError:
             raise
         except (ValueError, LookupError, TypeError):

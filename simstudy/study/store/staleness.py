@@ -8,7 +8,7 @@ from pathlib import Path
 from simstudy.base.errors import InputError, listing
 from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.inputs import checksum
-from simstudy.study.code.sources import source_files
+from simstudy.study.code.sources import Unreadable, source_files
 from simstudy.study.store.catalogue import Entry
 
 
@@ -33,6 +33,8 @@ def _changes(entries: Sequence[Entry]) -> Iterator[str]:
     for part, domain in (parts[key] for key in sorted(parts)):
         try:
             changed = bool(source_files(part.module, part.folder)) and code_now(part, domain) != part.code
+        except Unreadable:
+            changed = False
         except InputError:  # it ran, and now it cannot be read
             changed = True
         if changed:

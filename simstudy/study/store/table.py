@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from simstudy.base.arrays import Array
 from simstudy.study.compute.protocol import Answer
 from simstudy.study.spec.parts import Series
 from simstudy.study.spec.plan import Case
@@ -45,6 +47,10 @@ def rows_table(
         own = [truth.get(one.labels["estimand"]) for truth in truths for one in series]
         columns["truth"] = pa.array(own, pa.float64())
     return pa.table(columns)
+
+
+def has_failed(rows: pa.Table) -> Array:
+    return pc.invert(pc.is_in(rows["status"], pa.array(["ok", "not_returned"]))).to_numpy()
 
 
 def _by_name(rows: Sequence[Any]) -> dict[str, pa.Array]:

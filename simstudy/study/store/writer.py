@@ -4,6 +4,7 @@ import contextlib
 import math
 import threading
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,7 @@ class ShardWriter:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._waiting: dict[tuple[Case, tuple[Series, ...]], list[_Run]] = {}
+        self._arrivals: deque[tuple[float, Case, tuple[Series, ...]]] = deque()  # so that only what is due is looked at
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._timer = threading.Thread(target=self._write_on_time, daemon=True)
@@ -56,6 +58,7 @@ class ShardWriter:
         with self._lock:
             runs = [*self._waiting.get((case, series), []), _Run(replicates, samples, answers, time.monotonic())]
             self._waiting[case, series] = _joined(runs)
+            self._arrivals.append((runs[-1].since, case, series))
         self._write(older_than=time.monotonic() - SHARD_SECONDS)
 
     def _write_on_time(self) -> None:
@@ -65,13 +68,14 @@ class ShardWriter:
 
     def _write(self, older_than: float) -> None:
         with self._lock:
-            for (case, series), runs in list(self._waiting.items()):
+            while self._arrivals and self._arrivals[0][0] < older_than:
+                _, case, series = self._arrivals[0]
+                runs = self._waiting[case, series]
                 for run in [run for run in runs if run.since < older_than]:
                     rows = rows_table(case, series, run.replicates, run.samples, run.answers)
                     write_shard(self._study.out, case, series, run.replicates, rows, self._study.timeout)
                     runs.remove(run)
-                if not runs:
-                    del self._waiting[case, series]
+                self._arrivals.popleft()
 
 
 def _joined(runs: list[_Run]) -> list[_Run]:

@@ -1,0 +1,122 @@
+"""Fitting one scikit-learn estimator to some rows, and predicting others."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError, listing
+from simstudy.base.faults import raise_if_machine_fault
+from simstudy.base.streams import globals_kept, seed_globals
+from simstudy.inference.statistic import Failure
+
+ON_THE_LIBRARY = (DeprecationWarning, PendingDeprecationWarning, FutureWarning)  # and not on the fit
+
+
+class Training(NamedTuple):
+    features: Array
+    y: Array
+    weights: Array | None
+
+
+class Fitted(NamedTuple):
+    predictions: Array
+    warning: str  # the first that the fit raised
+
+
+def fit_and_predict(
+    key: str, learner: Any, training: Training, features: Array, names: Sequence[str] | None, seed: int
+) -> Fitted:
+    """Fit a copy of the learner. It gets a DataFrame with these column `names` or, if it cannot take one, an array."""
+    from sklearn import config_context
+    from sklearn.base import clone
+
+    if any(name.rpartition("__")[2] == "cv" for name in learner.get_params()):
+        # scikit-learn's own folds are runs of consecutive rows, and a file may be sorted by anything.
+        order = np.random.default_rng(seed).permutation(len(training.y))
+        training = Training(*(part if part is None else part[order] for part in training))  # type: ignore[arg-type]
+    weighting = {} if training.weights is None else dict.fromkeys(_weight_arguments(key, learner), training.weights)
+
+    errors = []
+    for columns in [names, None] if names else [None]:
+        try:
+            with (
+                globals_kept(),
+                config_context(enable_metadata_routing=False),
+                warnings.catch_warnings(record=True) as log,
+            ):
+                warnings.simplefilter("always")
+                seed_globals(seed)
+                fit = _seeded(clone(learner), seed)
+                fit.fit(_table(training.features, columns), training.y, **weighting)
+                predictions = _predict(fit, _table(features, columns))
+        except Exception as error:
+            raise_if_machine_fault(error)
+            errors.append(f"{type(error).__name__}: {error}"[:300].rstrip("."))
+        else:
+            return Fitted(predictions, _first_on_the_fit(log))
+    given = f" Its columns are {listing(names)}." if names else ""
+    raise Failure(
+        "learner_failed", f"{key} raised {'. Given an array, it raised '.join(dict.fromkeys(errors))}.{given}"
+    )
+
+
+def _table(features: Array, names: Sequence[str] | None) -> Any:
+    if names is None:
+        return features
+    import pandas as pd  # a worker with only built-in methods does without it
+
+    return pd.DataFrame(features, columns=list(names))
+
+
+def _seeded(learner: Any, seed: int) -> Any:
+    """Seed every part of a learner that its owner has not seeded."""
+    unset = [name for name, value in learner.get_params().items() if name.endswith("random_state") and value is None]
+    return learner.set_params(**dict.fromkeys(unset, seed))
+
+
+def _predict(learner: Any, features: Any) -> Array:
+    if hasattr(learner, "predict_proba"):
+        return np.asarray(learner.predict_proba(features))[:, 1]
+    return np.asarray(learner.predict(features)).ravel()
+
+
+def _first_on_the_fit(log: Sequence[warnings.WarningMessage]) -> str:
+    """Return the first warning about the fit. Those about the library are raised again."""
+    for one in log:
+        if issubclass(one.category, ON_THE_LIBRARY):
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    texts = (f"{one.category.__name__}: {one.message}" for one in log if not issubclass(one.category, ON_THE_LIBRARY))
+    return " ".join(next(texts, "").split())[:200]
+
+
+def _weight_arguments(key: str, learner: Any) -> list[str]:
+    """Name the arguments of `fit` that bring survey weights to the estimator which makes the predictions."""
+    if steps := getattr(learner, "steps", None):
+        *transformers, (last, predictor) = steps
+        names = [f"{name}__sample_weight" for name, step in transformers if "sample_weight" in _fit_parameters(step)]
+        return [*names, *(f"{last}__{name}" for name in _weight_arguments(key, predictor))]
+
+    parameters = _fit_parameters(learner)
+    passes_on = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    if isinstance(members := getattr(learner, "estimators", None), list):  # stacking or voting
+        for member in (member for _, member in members if member != "drop"):
+            if _weight_arguments(key, member) != ["sample_weight"]:
+                reason = f"{type(learner).__name__} cannot pass sample_weight into a Pipeline"
+                raise InputError(f"{key} does not work with survey_weights: {reason}. Put it inside one instead.")
+        return ["sample_weight"]
+    if "sample_weight" in parameters:
+        return ["sample_weight"]
+    wrapped = (getattr(learner, name, None) for name in ("estimator", "regressor"))  # as in a search
+    if passes_on and (inner := next((one for one in wrapped if one is not None), None)) is not None:
+        return _weight_arguments(key, inner)
+    raise InputError(
+        f"{key} does not work with survey_weights: {type(learner).__name__} takes no sample_weight. Use another."
+    )
+
+
+def _fit_parameters(learner: Any) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(learner.fit).parameters) if hasattr(learner, "fit") else {}

@@ -1,0 +1,82 @@
+"""Inside a worker: noticing the files that a user's code reads, since any of them may change its rows.
+
+Python's audit events tell of every file that Python itself opens or runs. A compiled library that opens one by itself,
+as HDF5 does, goes unnoticed.
+"""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from simstudy.base.errors import InputError
+from simstudy.base.files import is_file
+from simstudy.study.code.inputs import checksum
+from simstudy.study.code.sources import PACKAGE, is_installed
+
+MOST_FILES = 100
+CLOCK_SLACK = 0.05  # seconds by which a file's time may lag
+EVENTS = frozenset(("open", "exec", "ctypes.dlopen", "sqlite3.connect", "subprocess.Popen", "os.system"))
+NOT_DATA = (".py", ".pyc", ".nbi", ".nbc")  # code counts when it is run, and the others are caches
+SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/proc", "/sbin", "/sys", "/usr", "/var/cache", "/var/lib", "/System")
+
+
+class FileReads:
+    """Watches for the rest of this process's life."""
+
+    def __init__(self, known: Iterable[str]) -> None:
+        """`known` are the files and folders that are part of the study's identity already."""
+        self._known = set(map(Path, known))
+        self._started = time.time() - CLOCK_SLACK
+        self._names: set[str] = set()  # since the last call of `checksums`
+        self._checksums: dict[Path, str] = {}
+        roots = map(Path, (*SYSTEM, sys.prefix, sys.base_prefix))
+        self._here = Path.cwd().resolve()
+        self._not_the_users = [PACKAGE, *(root for root in roots if not self._here.is_relative_to(root))]
+        names = self._names
+
+        def hook(event: str, arguments: tuple[Any, ...]) -> None:
+            if event in EVENTS:
+                names.update(_named_in(event, arguments))
+
+        sys.addaudithook(hook)
+
+    def checksums(self) -> dict[str, str]:
+        """Return those of the user's files that have been read so far, by path."""
+        for name in list(self._names):
+            with contextlib.suppress(OSError, ValueError, InputError):
+                path = Path(name).resolve()
+                if path not in self._checksums and len(self._checksums) < MOST_FILES and self._is_an_input(path):
+                    self._checksums[path] = checksum(path)
+        self._names.clear()
+        return {str(path): found for path, found in self._checksums.items()}
+
+    def _is_an_input(self, path: Path) -> bool:
+        if is_installed(path) or not is_file(path) or not self._known.isdisjoint([path, *path.parents]):
+            return False
+        own_part = path.relative_to(self._here) if path.is_relative_to(self._here) else path
+        is_hidden = any(part.startswith(".") for part in own_part.parent.parts)  # as caches and settings are
+        if is_hidden or any(map(path.is_relative_to, self._not_the_users)):
+            return False
+        return path.stat().st_mtime < self._started  # a newer one is the code's own work
+
+
+def _named_in(event: str, arguments: tuple[Any, ...]) -> list[str]:
+    """List the words of an event that may be the path of a file that is read."""
+    first = arguments[0]
+    if event == "exec":
+        return [getattr(first, "co_filename", "")]
+    if event == "subprocess.Popen":
+        return [word for part in arguments[1] for text in _texts(part) for word in (text, *text.split())]
+    if event == "os.system":
+        return [word for text in _texts(first) for word in text.split()]
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND):
+        return []
+    return [text for text in _texts(first) if not text.endswith(NOT_DATA)]
+
+
+def _texts(value: Any) -> list[str]:
+    return [os.fsdecode(value)] if isinstance(value, str | bytes | os.PathLike) else []
