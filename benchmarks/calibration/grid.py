@@ -38,7 +38,7 @@ def studies(design: str, option: str) -> Iterator[Keys]:
         return
     keys, names = _keys(design, option), [spec.name for spec in METHODS]
     estimators = [name for name in ESTIMATORS if _is_supported(keys | {"estimator": name, "methods": "sandwich"})]
-    methods = [name for name in names if _is_supported(keys | {"estimator": "dr", "methods": name})]
+    methods = [name for name in names if _is_supported(keys | {"estimator": "dr", "methods": ["sandwich", name]})]
     if option == "none":
         yield keys | {"estimator": estimators, "methods": methods}
     else:
