@@ -44,6 +44,7 @@ nav:
   - Statistics:
       - methods.md
       - choosing-a-method.md
+      - calibration.md
       - reproduction.md
   - Look-up:
       - reference.md

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from simstudy.api.summaries import plot, summarize
     from simstudy.study.execute.replay import Replay
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Replay", "Result", "__version__", "estimate", "load", "plot", "replay", "run", "summarize"]
 
 # Imported on first use, so that `simstudy --help` does not wait for NumPy and pandas.

@@ -15,6 +15,11 @@ from simstudy.inference.spec import MethodSpec
 from simstudy.inference.statistic import Statistic
 
 NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
+LEAST_OF_THE_SD = 0.85  # where a few units dominate, the perturbations are far from normal, and their IQR misleads
+TOO_SHORT = (
+    "The interval is too short: the IQR of the perturbations gives only {:.0%} of their SD. Use "
+    "wild.scale=second_moment, or sandwich_adjusted."
+)
 
 Spread = Literal["iqr", "second_moment"]
 Interval = Literal["normal", "quantile"]
@@ -35,7 +40,11 @@ def wild(
 ) -> Inference:
     estimate = context.estimate(statistic)
     shifts = perturbations(context, multiplier).of_estimate[statistic]
-    return from_shifts(statistic, context, estimate, shifts, scale, bias_correction, interval)
+    found = from_shifts(statistic, context, estimate, shifts, scale, bias_correction, interval)
+    variance = context.sampling.inflation(context.units(statistic)) * (shifts @ shifts) / len(shifts)
+    if interval == "normal" and found.se < LEAST_OF_THE_SD * math.sqrt(variance):
+        return found._replace(message=TOO_SHORT.format(found.se / math.sqrt(variance)))
+    return found
 
 
 def from_shifts(

@@ -1,5 +1,7 @@
 """The null value, degrees of freedom and small-sample factors of each method, against values worked out apart."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -168,3 +170,13 @@ def test_curvature_is_reported_from_the_five_percent_point_of_its_score_test(pro
         curve = optimize.brentq(lambda curve, wanted=wanted: statistic(curve) - wanted, 0, 1)
         context = context_for(data.assign(Y=noise + curve * logit**2), ps=" + ".join(propensity), outcome="x")
         assert any(context.statistics[0].suspected_bias(context.sample)) == is_reported
+
+
+@pytest.mark.parametrize("outlier", [0, 1000])
+def test_the_wild_bootstrap_warns_where_one_row_makes_its_iqr_too_small(outlier):
+    """An exponential's IQR is ln 3, which is 81% of that of a normal with its SD."""
+    data = pd.DataFrame(cohort(400, np.random.default_rng(0)))
+    data.loc[0, "Y"] += outlier
+    result = simstudy.estimate(data, "Z", "Y", [], estimand="ATE", methods="wild_exponential", R=100_000)
+    said = re.findall(r"the IQR of the perturbations gives only (\d+)%", " ".join(result.warnings))
+    assert list(map(int, said)) == pytest.approx([81] if outlier else [], abs=1.5)

@@ -13,6 +13,7 @@ from tests.released.calls import RECORDS, answer, calls_of
 SHARES = ["cp", "cp_bias_eliminated", "power", "cp_all"]
 LATER_CAUTIONS = re.compile(
     r"The \w+ arm is small.*?use sandwich_adjusted\."
+    r"|The interval is too short: the IQR.*?sandwich_adjusted\."
     r"|[\d.]+% of the target population has nobody.*?extrapolates to them\."
 )
 
@@ -36,7 +37,7 @@ def without_corrected_tmle(released, today):
 
 
 def without_later_cautions(today):
-    """Up to version 0.2 a simulation was silent on a small arm, and on rows without a counterpart."""
+    """Up to version 0.2 a simulation was silent on a small arm, a misleading IQR, and rows without a counterpart."""
     if "message" not in today or today["message"].isna().all():
         return today
     message = today["message"].str.replace(LATER_CAUTIONS, "", regex=True).str.strip()
