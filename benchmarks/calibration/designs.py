@@ -19,10 +19,11 @@ class Design:
     terms: str = "x1 + x2"  # of both working models
     keys: Mapping[str, str] = field(default_factory=dict)  # without which the analysis would be wrong
     outcome: str = "continuous"  # unless an option needs another
+    R: int = 99
 
 
 DESIGNS = {
-    "nested factor": Design(1200, "x1 + x2 + C(ward)", {"cluster": "cluster"}),
+    "nested factor": Design(1200, "x1 + x2 + C(ward)", {"cluster": "cluster"}, R=49),
     "few treated clusters": Design(400, keys={"cluster": "cluster"}),
     "rare level": Design(400, "x1 + x2 + C(level)"),
     "rare events": Design(800, outcome="binary"),

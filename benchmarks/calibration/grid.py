@@ -29,7 +29,7 @@ OPTIONS: dict[str, Keys] = {
     "both learners": {"ps_learner": "linear", "outcome_learner": "linear"},
 }
 CLOSED_FORM = ["sandwich", "sandwich_adjusted"]
-RESAMPLES, GROUPS = 99, 50
+JACKKNIFE_GROUPS = 50
 
 
 def studies(design: str, option: str) -> Iterator[Keys]:
@@ -60,8 +60,8 @@ def _keys(name: str, option: str) -> Keys:
         "working": {"propensity": design.terms, "outcome": design.terms},
         "truth": truth,
         "N": design.N,
-        "R": RESAMPLES,
-        "method.jackknife.groups": GROUPS,
+        "R": design.R,
+        "method.jackknife.groups": JACKKNIFE_GROUPS,
         **PLAIN | design.keys | chosen,
     }
 

@@ -33,7 +33,7 @@ NOT_CONTENT = {
     *("__builtins__", "__cached__", "__doc__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__annotations__", "_abc_impl"),
     # From Python 3.14 annotations are a function, which captures the whole class and caches what it returns.
-    *("__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__"),
+    *("__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__", "__classdictcell__"),
 }
 
 
@@ -60,7 +60,12 @@ def _distribution_version(top: str) -> str | None:
 
 
 def version(module: str | None) -> str:
-    """Of the library that a module belongs to. Python's own and simstudy have none that counts."""
+    """Return the version of the library that a module belongs to. Python's own and simstudy have none that counts.
+
+    That of a user's own compiled module is the checksum of its file.
+    """
+    if module and _is_own_compiled(module):
+        return sources.syntax(module, Path(str(sys.modules[module].__file__))).text[:16]
     top = (module or "builtins").partition(".")[0]
     if top in sys.stdlib_module_names or sources.is_simstudy(top):
         return ""
@@ -112,7 +117,10 @@ class Survey:
 
     def _version(self, module: str) -> str:
         if _is_own_compiled(module):
-            return self._from_file(module, "")
+            if module not in self.libraries:
+                file = Path(str(sys.modules[module].__file__)).resolve()
+                self.libraries[module] = self.reads[str(file)] = version(module)
+            return self.libraries[module]
         if found := version(module):
             self.libraries[module.partition(".")[0]] = found
         return found

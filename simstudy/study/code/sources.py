@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from simstudy.base.errors import InputError
-from simstudy.base.files import is_file
+from simstudy.base.files import is_file, is_folder
 from simstudy.study.code.added_paths import possible_folders
 from simstudy.study.code.syntax import Syntax, read_syntax
 
@@ -54,12 +54,14 @@ def source_files(module: str, folder: str = "", added: Sequence[Path] = ()) -> d
     `added` are folders that the code may put on sys.path. If several hold a module, the others are NAME#1 on.
     """
     found: dict[str, Path] = {}
+    possible = dict.fromkeys(added)
+    holders = functools.cache(lambda top: folders_with(top, added))
     own_package, waiting, seen = module.partition(".")[0], [module], set(COMPUTE_NOTHING)
     while waiting:
         if (name := waiting.pop()) in seen:
             continue
         seen.add(name)
-        for index, path in enumerate(_locate(name, folder, own_package, added)):
+        for index, path in enumerate(_locate(name, folder, own_package, holders(name.partition(".")[0]))):
             found[f"{name}#{index}" if index else name] = path
             parent = name.rpartition(".")[0]
             if parent and not is_simstudy(name):  # simstudy's own __init__ files compute nothing
@@ -68,10 +70,9 @@ def source_files(module: str, folder: str = "", added: Sequence[Path] = ()) -> d
             for imported in read.imports:
                 if package or not imported.startswith("."):
                     waiting.append(importlib.util.resolve_name(imported, package))
-            possible = [] if read.path_words is None or is_installed(path) else possible_folders(read.path_words, path)
-            if more := [one for one in possible if one not in added]:
-                return source_files(module, folder, [*added, *more])
-    return found
+            if read.path_words is not None and not is_installed(path):
+                possible |= dict.fromkeys(possible_folders(read.path_words, path))
+    return found if len(possible) == len(added) else source_files(module, folder, list(possible))
 
 
 def editable_files(module: str, folder: str) -> dict[str, Path]:
@@ -86,11 +87,11 @@ def is_editable(module: str) -> bool:
 
 
 def folders_with(module: str, added: Sequence[Path]) -> list[Path]:
-    """List those of the folders that hold a module, unless it is a library's."""
+    """List those of the folders that may hold a module, unless it is a library's."""
     top = module.partition(".")[0]
     if not added or top in sys.stdlib_module_names or is_simstudy(top) or any(map(is_installed, _roots(top))):
         return []
-    return [folder for folder in added if _file_under(folder, module)]
+    return [folder for folder in added if _file_under(folder, top) or is_folder(folder / top)]
 
 
 def local_file(module: str, folder: str) -> Path | None:
@@ -135,7 +136,7 @@ def _locate(module: str, folder: str, own_package: str, added: Sequence[Path] = 
         roots = []
     else:
         roots = [root for root in _roots(top) if top == own_package or not is_installed(root)]
-    files = filter(None, (_file_under(root, module) for root in [*roots, *folders_with(module, added)]))
+    files = filter(None, (_file_under(root, module) for root in [*roots, *added]))
     return list({path.resolve() if added else path: path for path in files}.values())
 
 
