@@ -8,11 +8,12 @@ from simstudy.cli.workflow import resources as needs
 from simstudy.cli.workflow.plan import Plan
 
 if workflow.is_main_process:
-    from simstudy.cli.workflow.planning import forget_what_is_lost, planned
+    from simstudy.cli.workflow.planning import forget_what_is_lost, planned, warn_of_stored_rows
 
     try:
         plan, study = planned(config, workflow.config_settings.config_args or ())
         forget_what_is_lost(plan, study)
+        warn_of_stored_rows(study)
     except InputError as error:
         print(f"simstudy: {error}", file=sys.stderr)
         sys.exit(2)
@@ -22,6 +23,10 @@ else:
 
 onstart:
     plan.write(pickle.dumps(study))
+
+
+onsuccess:
+    warn_of_stored_rows(study)
 
 
 wildcard_constraints:

@@ -36,7 +36,8 @@ def check_identified(analysis: Analysis) -> None:
                 way_out = f" The {other} is not affected: ask for it alone with estimand={other}."
                 if _obstacle(analysis, 1 - arm, is_tilted=False) is not None:
                     way_out = ""
-                raise InputError(f"The {estimand.name} cannot be estimated. {obstacle}{way_out}")
+                when = f" from the rows that trim={analysis.options.trim:g} leaves" if analysis.options.trim else ""
+                raise InputError(f"The {estimand.name} cannot be estimated{when}. {obstacle}{way_out}")
 
 
 def _size(fits: Fits, arm: int) -> int:

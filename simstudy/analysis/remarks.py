@@ -82,6 +82,7 @@ def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterato
     yield from overlap_warnings(analysis)
     yield from unmatched_covariates(analysis)
     yield from dict.fromkeys(_cautions(analysis))
+    yield from _on_cluster_as_a_number(analysis)
     has_scores = analysis.options.ps_column is not None
     if settings.covariates is None and not settings.formulas.keys() - {"tmle_formula"}:
         if not has_scores:
@@ -97,6 +98,13 @@ def warnings(analysis: Analysis, answers: Answers, reproducing: bool) -> Iterato
             yield f"{_failed_resamples(name, answer, analysis)} With so many, the interval is unreliable."
     if not reproducing:
         yield from dict.fromkeys(filter(None, (settings.spec(row.method).caution for row in settings.rows)))
+
+
+def _on_cluster_as_a_number(analysis: Analysis) -> Iterator[str]:
+    cohort = analysis.cohort
+    name = cohort.real_names.get(analysis.options.cluster or "", analysis.options.cluster)
+    if name in cohort.columns.keys() - cohort.factors and cohort.columns[name].nunique() > 2:
+        yield cautions.CLUSTER_AS_A_NUMBER.format(name)
 
 
 def _cautions(analysis: Analysis) -> Iterator[str]:

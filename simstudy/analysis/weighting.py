@@ -105,6 +105,8 @@ def overlap_warnings(analysis: Analysis) -> Iterator[str]:
 
 
 def _remedy(analysis: Analysis) -> str:
+    if analysis.options.trim and analysis.options.ps_learner is not None:
+        return "The learner was fitted again after trimming, which can do this. Try a smoother one, or no trim=."
     trim = "a larger trim=" if analysis.options.trim else "trim=0.1"
     ways = trim if analysis.options.ps_learner is not None else f"estimand=ATO or {trim}"
     other_method = ", with a method other than TMLE" if analysis.settings.pooling_methods else ""

@@ -55,7 +55,7 @@ def estimate(
         data: A DataFrame, or a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file.
         treatment: The treatment's column, which has two levels.
         outcome: The outcome's column: numbers, or yes and no.
-        covariates: Main effects in both models. Text columns are factors.
+        covariates: Main effects in both models. Text columns are factors, unless their text is numbers.
         treated: The treated level, by its code or label, unless it is 1, true or yes.
         factors: Numeric columns to treat as factors.
         ps_formula: The propensity model's right-hand side, in place of `covariates`, such as "bs(age, df=4) + sex".

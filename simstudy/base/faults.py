@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import signal
 
 from simstudy.base.errors import InputError
 
@@ -16,12 +17,14 @@ _IN_WORDS = re.compile(
             *(re.escape(os.strerror(number)) for number in _OF_THE_MACHINE),
             r"\d+ requested and \d+ written",  # NumPy's short write
             "failed to map segment|cannot map zero-fill pages|paging file is too small",  # on loading a library
-            "can't start new thread|std::bad_alloc|can't allocate memory",
+            "can't start new thread|can't allocate memory",
             "database or disk is full|disk I/O error",  # SQLite
         ]
-    ),
-    re.IGNORECASE,
+    )
 )
+_WORDED_BY_LIBRARIES = {"OSError", "ImportError", "RuntimeError", "OperationalError"}  # and their subclasses
+LIMITS = ("SIGXFSZ", "SIGXCPU")  # the signals of a file that is too large, and of too much CPU time
+_AT_A_LIMIT = {code for one in signal.Signals if one.name in LIMITS for code in (-one, 128 + one)}  # exit codes
 
 
 class MachineFault(InputError):
@@ -39,8 +42,11 @@ def raise_if_machine_fault(error: BaseException) -> None:
             raise MachineFault(f"it ran out of memory ({str(cause) or 'MemoryError'})") from error
         if isinstance(cause, OSError) and cause.errno in _OF_THE_MACHINE:
             raise MachineFault(str(cause.strerror)) from error
-        if not isinstance(cause, InputError) and _IN_WORDS.search(text := _text(cause)):
+        kinds = {kind.__name__ for kind in type(cause).__mro__}
+        if kinds & _WORDED_BY_LIBRARIES and _IN_WORDS.search(text := _text(cause)):
             raise MachineFault(f"{type(cause).__name__}: {' '.join(text.split())[-300:]}") from error
+        if "CalledProcessError" in kinds and getattr(cause, "returncode", 0) in _AT_A_LIMIT:
+            raise MachineFault("a program passed a limit of the system") from error
         cause = cause.__cause__ or cause.__context__
 
 

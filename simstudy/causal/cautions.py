@@ -12,6 +12,10 @@ TRIMMING_IS_TAKEN_AS_GIVEN = (
     "An SE that refits nothing takes the trimmed sample as given, and is too small if the effect varies with the "
     "score. A bootstrap that refits also repeats the trimming."
 )
+CLUSTER_AS_A_NUMBER = (
+    "'{0}' names the clusters, but a model takes it as a number. To adjust for the clusters, make it a factor, as in "
+    "C({0})."
+)
 FEW_EVENTS = 10
 FEW_CLUSTERS, FEW_CLUSTERS_IN_AN_ARM = 30, 10
 FEW_ROWS = 20  # an arm's effective size less its model's columns, at which the sandwich covers about 0.90

@@ -53,6 +53,7 @@ def model_matrix(
             f"The process gives the columns {', '.join(columns)}."
         )
     check_powers(terms, lambda name: name in columns and _is_own_square(columns[name]))
+    _refuse_text_beside_numbers(terms, columns)
     # As floats, because products of small integers overflow, and a sum of Booleans is their OR.
     used = {
         name: np.asarray(columns[name], float) if is_numeric(columns[name]) else columns[name] for name in variables
@@ -79,6 +80,18 @@ def is_numeric(column: Any) -> bool:
 
 def _is_own_square(column: Any) -> bool:
     return not is_numeric(column) or bool(((column == 0) | (column == 1)).all())
+
+
+def _refuse_text_beside_numbers(formula: str, columns: Columns) -> None:
+    """Refuse site == '2' for a numeric column, which would be false in every row."""
+    for node in (node for expression in formulas.expressions(formula) for node in ast.walk(expression)):
+        sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+        if any(isinstance(side, ast.Constant) and isinstance(side.value, str) for side in sides):
+            for name in filter(None, map(formulas.column_name, sides)):
+                if is_numeric(columns[name]):
+                    raise InputError(
+                        f"The formula '{formula}' compares {name}, which holds numbers, with text. Drop the quotes."
+                    )
 
 
 def _by_formulaic(formula: str, used: Columns, changed: Columns, n: int, trusted: bool) -> tuple[list[str], Array]:

@@ -57,6 +57,7 @@ class ColumnReader:
         if cells.share(numeric) >= cells.share(words) or numeric.sum() >= max(MANY_NUMBERS, words.sum()):
             mark = self._decimal_mark(cells)
             numbers = cells.stored_numbers.fillna(numerals.parse_numbers(cells.texts, mark))
+            self._note_codes(cells)
             return self._numeric(cells, numbers, f"a number with a decimal {MARK_NAMES[mark]}")
         dates = matches(cells.texts, DATE)
         if dates.any() and cells.share(dates | cells.texts.isin([FAR_EXCEL_DATE])) > 0.5:
@@ -71,6 +72,15 @@ class ColumnReader:
                 f"keep them apart with factors=[{self.name}]."
             )
         return cells.factor(cells.texts, levels)
+
+    def _note_codes(self, cells: DistinctCells) -> None:
+        """Say so if whole numbers look like codes: they are text in a DataFrame, or have leading zeros."""
+        written = cells.texts.where(cells.stored_numbers.isna()).dropna()
+        is_frame = self.table.index is not None
+        if len(written) > 2 and matches(written, "[0-9]+").all() and (is_frame or matches(written, "0[0-9]+").any()):
+            self.note(
+                f"Column '{self.name}' is text that is read as numbers. If they are codes, add factors=[{self.name}]."
+            )
 
     def _numeric(self, cells: DistinctCells, numbers: pd.Series, expected: str) -> pd.Series:
         stray = numbers.isna() & cells.texts.notna() & ~cells.texts.str.lower().isin(MISSING_AMONG_NUMBERS)

@@ -336,3 +336,26 @@ def test_a_small_arm_gets_a_warning_but_not_from_the_method_that_allows_for_it(t
     for method, expected in (("sandwich", warned), ("sandwich_adjusted", False)):
         result = simstudy.estimate(data, "z", "y", ["x1"], estimand="ATT", methods=method)
         assert (f"The treated arm is small: it has {treated} rows" in " ".join(result.warnings)) == expected
+
+
+def test_site_codes_that_a_model_takes_as_numbers_do_not_pass_in_silence(capsys):
+    assert (
+        "'code' names the clusters, but a model takes it as a number"
+        in analysis(covariates="code", cluster="code").warnings[0]
+    )
+    assert not analysis(covariates="code", factors="code", cluster="code").warnings
+    as_text = SITES.assign(code=SITES["code"].astype(str))
+    assert "If they are codes, add factors=[code]" in " ".join(analysis(as_text, covariates="code").notes)
+    with pytest.raises(InputError, match="compares code, which holds numbers, with text"):
+        analysis(as_text, ps_formula="I((code == '2') | (x > 1))", outcome_formula="x")
+    for term, is_said in (("code", True), ("C(code)", False)):
+        working = {"propensity": "x", "outcome": term}
+        simstudy.run(process=sites, working=working, cluster="code", truth=0, methods="sandwich", M=1, n_jobs=1)
+        assert ("takes it as a number" in capsys.readouterr().err) == is_said
+
+
+def test_scores_do_not_look_reversed_by_the_chance_of_a_few_clusters():
+    for rng in map(np.random.default_rng, range(30)):
+        score = rng.uniform(0.4, 0.6, 30)
+        data = SITES.assign(ps=score[SITES["code"]], Z=(rng.random(30) < score)[SITES["code"]])
+        assert "reversed" not in " ".join(analysis(data, covariates="x", cluster="site", ps_column="ps").warnings)

@@ -65,13 +65,18 @@ def killed_from_outside(y, rng):
         killed_from_outside,
         raising(ImportError("libm.so: failed to map segment from shared object")),
         raising(RuntimeError("can't start new thread")),
-        raising(ValueError(f"Unable to write (errno = 28, error message = '{os.strerror(errno.ENOSPC)}')")),
+        raising(subprocess.CalledProcessError(-25, "Rscript")),
+        raising(RuntimeError(f"Unable to write (errno = 28, error message = '{os.strerror(errno.ENOSPC)}')")),
     ],
 )
 def test_a_fault_of_the_machine_stops_the_run_and_is_not_stored(method):
     with pytest.raises(InputError, match="The machine failed"):
         run(method)
     assert not list(Path("results").rglob("*.parquet"))
+
+
+def test_a_methods_own_error_is_no_fault_of_the_machine_whatever_it_says():
+    assert run(raising(ValueError(f"{os.strerror(errno.ENOMEM)} for 0 knots")))["n_failed"].item() == 6
 
 
 def test_retry_computes_the_failed_rows_and_no_others(capsys):
@@ -132,11 +137,12 @@ def test_results_open_although_their_code_is_private(private):
 
 @posix_only
 @pytest.mark.slow
-def test_a_case_that_cannot_be_read_is_named():
+@pytest.mark.parametrize("mode", [0, 0o444])
+def test_a_case_that_cannot_be_read_is_named(mode):
     simstudy.run(**QUICK | {"N": [100, 110, 120]}, M=2)
     private, without_request, _ = sorted(Path("results/runs/cases").iterdir())
     next(without_request.glob("request-*")).unlink()
-    private.chmod(0)
+    private.chmod(mode)
     output = as_a_colleague("summarize")
     private.chmod(0o700)
     assert (output.returncode, "N=120" in output.stdout) == (0, True)

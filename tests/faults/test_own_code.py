@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import time
 import typing
 from pathlib import Path
 
@@ -74,7 +75,17 @@ def test_a_design_drawn_from_rng_is_the_same_in_every_worker(capsys):
     assert UNREPEATABLE not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("process", [Unseeded, "mine.draw"], ids=["in __init__", "at import"])
+class Lazy:
+    centre = None
+
+    def __call__(self, n, rng):
+        self.centre = rng.normal() if self.centre is None else self.centre
+        return np.full(n, self.centre)
+
+
+@pytest.mark.parametrize(
+    "process", [Unseeded, "mine.draw", Lazy], ids=["in __init__", "at import", "at the first call"]
+)
 def test_a_design_drawn_from_another_generator_gets_a_warning_that_stays(process, capsys):
     write(
         "mine.py",
@@ -93,14 +104,19 @@ def test_a_method_with_state_or_its_own_generator_gets_a_warning_that_stays(caps
         seen.append(y.mean())
         return np.mean(seen)
 
+    def tuned_once(y, rng, tuning={}):  # noqa: B006
+        return y.mean() + tuning.setdefault("shift", y[0])
+
     methods = {
         "remembering": remembering,
+        "tuned_once": tuned_once,
+        "late": lambda y, rng: y.mean() if len(y) == 20 else np.random.default_rng().normal(),
         "unseeded": lambda y, rng: np.random.default_rng().choice(y, 50).mean(),
         "seeded": lambda y, rng: {"estimate": rng.choice(y) + np.random.normal(), "process_time": os.times().elapsed},
     }
-    run(methods=methods)
+    run(methods=methods, N=[20, 30])
     for said in (capsys.readouterr().err, cli("summarize").text):
-        assert [name for name in methods if f"the method {name} {UNREPEATABLE}" in said] == ["remembering", "unseeded"]
+        assert [name for name in methods if f"the method {name} {UNREPEATABLE}" in said] == list(methods)[:-1]
     assert UNREPEATABLE not in cli("summarize", methods="seeded").text
 
 
@@ -124,6 +140,37 @@ def test_a_file_that_is_read_but_not_among_the_inputs_is_named(reader, capsys):
         assert "population.csv, which has changed since. Name it in inputs=" in capsys.readouterr().err
     assert estimate(process=READERS[reader], inputs="data") == 2
     assert "inputs=" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["population.parquet", ".hidden/population.csv", "from the future.csv"])
+def test_so_is_one_that_is_harder_to_see(name, capsys):
+    for value in (1, 2):
+        write(name, f"x\n{value}")
+        if name.endswith("parquet"):
+            pd.DataFrame({"x": [value]}).to_parquet(name)
+        elif "future" in name:
+            os.utime(name, (time.time() + 3600,) * 2)
+        read = pd.read_parquet if name.endswith("parquet") else pd.read_csv
+        run(process=lambda n, rng, read=read: np.full(n, read(name)["x"][0]))
+    assert f"{name}, which has changed since" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("is_passed", [False, True], ids=["named", "passed"])
+def test_a_truth_is_not_taken_from_an_input_as_it_once_was(is_passed):
+    loader = "@functools.cache\ndef truth(): return float(Path('value').read_text())"
+    write("mine.py", f"import functools\nfrom pathlib import Path\n{loader}\ndef f(n, rng): return truth()")
+    for value in (1, 2):
+        write("value", str(value))
+        process = method_in_mine(is_passed)
+        truth = sys.modules["mine"].truth if is_passed else "mine.truth"
+        summary = run(process=process, truth=truth, methods={"m": lambda y, rng: y}, inputs="value")
+        assert summary[["truth", "signed_bias"]].to_numpy().tolist() == [[value, 0]]
+
+
+def test_a_trial_that_fills_the_callers_own_cache_says_so(capsys):
+    cache = {}
+    run(process=lambda n, rng: rng.normal(cache.setdefault("centre", 0), 1, n))
+    assert "A trial of the process has changed your cache" in capsys.readouterr().err
 
 
 def test_the_files_that_code_writes_and_those_of_libraries_are_not_named(capsys):
@@ -290,6 +337,8 @@ def test_text_over_a_text_default_arrives_as_it_was_given(cli):
         "('none', '1.10', 'true')"
     ]
     assert texts(process={"link": None, "version": ["007", "1e3"]}) == ["(None, '007', 'l2')", "(None, '1e3', 'l2')"]
+    write("listed.yaml", TEXT_STUDY.replace(", link: logit", "") + "parameters: {link: [a, b]}")
+    assert cli("run", "process.link=none,1.10,1.1", study="listed.yaml", format="csv").stdout.count(",1.10,") == 1
     write("rows.csv", "link,version\nNone,1.10\n")
     assert texts(scenarios="rows.csv") == ["('None', '1.10', 'l2')"]
     assert cli("run", "process.version=1.10,1_0", "method.m.penalty=none", study="study.yaml", out="o").code == 0

@@ -45,6 +45,8 @@ def test_a_truth_applies_to_the_methods_of_its_own_run(capsys):
     assert MIXED not in capsys.readouterr().err
     assert simstudy.summarize()["truth"].tolist() == [1, np.log(2)]
     assert MIXED in capsys.readouterr().err
+    compared = simstudy.summarize(reference="mean")
+    assert compared["bias_difference"][1] == pytest.approx(compared["signed_bias"].diff()[1])
     run(methods={"mean": mean, "median": median}, truth=2)
     assert set(simstudy.load()["truth"]) == {2}
     run(truth=1)

@@ -253,7 +253,7 @@ def test_a_process_object_is_built_once_in_each_worker():
             return rng.random(n)
 
     run(process=Process, parameters={"sd": 1}, M=300, n_jobs=2)
-    assert len(Path("built").read_text()) <= 4  # the trial, its check, and two workers
+    assert len(Path("built").read_text()) <= 5  # the trial, two workers, and two checks
 
 
 def test_a_method_cannot_spoil_the_data_of_another():

@@ -14,6 +14,7 @@ from simstudy.causal.weights import Weights
 from simstudy.inference.statistic import Failure, LeaveOut
 
 SURE = 4  # standard errors
+ROUNDING = 1e-9
 MISCALIBRATED, MISCALIBRATED_IN_A_THIRD = 1.1, 1.25  # odds ratios between the mean score and the share treated
 
 
@@ -70,13 +71,22 @@ class FixedScores:
         return []
 
     def _on_direction(self) -> list[str]:
-        control, treated = (self._scores[self._used & (self._arms.z == arm)] for arm in (0, 1))
-        if control.mean() - treated.mean() <= SURE * np.sqrt(
-            control.var() / len(control) + treated.var() / len(treated)
+        if not self._is_supplied:  # a learner cannot mistake the arms
+            return []
+        in_arm = [self._used & (self._arms.z == arm) for arm in (0, 1)]
+        weights = np.ones(self._arms.n) if self._sampling.weights is None else self._sampling.weights
+        control, treated = (np.average(self._scores, weights=rows * weights) for rows in in_arm)
+        of_control, of_treated = (
+            rows * (self._scores - mean) / (rows @ weights)
+            for rows, mean in zip(in_arm, (control, treated), strict=True)
+        )
+        if (
+            control - treated
+            <= SURE * np.linalg.norm(self._sampling.totals((of_control - of_treated)[None])) + ROUNDING
         ):
             return []
         return [
-            f"The scores look reversed: their mean is {treated.mean():.2f} among the treated and {control.mean():.2f} "
+            f"The scores look reversed: their mean is {treated:.2f} among the treated and {control:.2f} "
             "among the controls. Each must be the chance of the treated level."
         ]
 

@@ -105,8 +105,10 @@ def _weight_arguments(key: str, learner: Any) -> list[str]:
     if isinstance(members := getattr(learner, "estimators", None), list):  # stacking or voting
         for member in (member for _, member in members if member != "drop"):
             if _weight_arguments(key, member) != ["sample_weight"]:
-                reason = f"{type(learner).__name__} cannot pass sample_weight into a Pipeline"
-                raise InputError(f"{key} does not work with survey_weights: {reason}. Put it inside one instead.")
+                raise InputError(
+                    f"{key} does not work with survey_weights: {type(learner).__name__} cannot pass sample_weight into "
+                    "a Pipeline. Give it plain estimators, and make it the last step of one Pipeline."
+                )
         return ["sample_weight"]
     if "sample_weight" in parameters:
         return ["sample_weight"]

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from simstudy.causal.cautions import TRIMMING_IS_TAKEN_AS_GIVEN
+from simstudy.base.formulas import formula_variables
+from simstudy.causal.cautions import CLUSTER_AS_A_NUMBER, TRIMMING_IS_TAKEN_AS_GIVEN
 from simstudy.causal.estimands import ESTIMANDS
+from simstudy.causal.factors import factor_codes
 from simstudy.causal.simulation.sampler import CORRECT, OFFERED_IF_SET
+from simstudy.causal.simulation.working import IN_EACH_ARM
 from simstudy.study.compute.protocol import Sample, Setup
 from simstudy.study.spec.parts import Series, Truth
 
@@ -13,6 +16,12 @@ def remarks(setup: Setup, series: Sequence[Series], truth: Truth | None, trial: 
     settings = setup.settings
     if "trim" in settings:
         yield TRIMMING_IS_TAKEN_AS_GIVEN
+    if (cluster := settings.get("cluster")) is not None:
+        formulas = (text for name in IN_EACH_ARM for text in settings["working"][name].values())
+        if any(
+            cluster in formula_variables(text) and factor_codes(text, cluster, trial.data) is None for text in formulas
+        ):
+            yield CLUSTER_AS_A_NUMBER.format(cluster)
     by_scores = "trim" in settings or any(ESTIMANDS[one.labels["estimand"]].is_tilted for one in series)
     if by_scores and any(CORRECT[one.labels["correct"]][0] == "wrong" for one in series):
         yield (

@@ -19,9 +19,11 @@ from simstudy.study.spec.compose import WHOLE
 from simstudy.study.spec.configure import configure
 from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Study
+from simstudy.study.store.catalogue import Entry
+from simstudy.study.store.observations import warnings_by_case
 from simstudy.study.store.preview import check_summary
 from simstudy.study.store.progress import stored
-from simstudy.study.store.records import case_folder, read_requests
+from simstudy.study.store.records import Request, case_folder, read_requests
 
 # Snakemake 8.17 and later refuse one-letter keys in --config.
 LONG_NAMES = {"n_replicates": "M", "sample_size": "N", "n_resamples": "R"}
@@ -132,6 +134,14 @@ def _groups(study: Study, size: int) -> dict[str, list[int]]:
             key = digest(sorted(series.key for position in members for series in study.cases[position].series))
             groups[f"{key}/{model}"] = members
     return groups
+
+
+def warn_of_stored_rows(study: Study) -> None:
+    """Say what earlier jobs saw of the study's code, since only their logs have it."""
+    requests = [Request(case_folder(study.out, case), case, Truth("unknown"), 0) for case in study.cases]
+    entries = {one.case.key: [Entry(one, series) for series in one.case.series] for one in requests}
+    for warning in dict.fromkeys(warning for of_case in warnings_by_case(entries).values() for warning in of_case):
+        messages.note(warning)
 
 
 def forget_what_is_lost(plan: Plan, study: Study) -> None:

@@ -86,7 +86,7 @@ def _zip(axis: Any, lower: Array, upper: Array, truth: Array, origin: Array | in
     colours, width = np.where(misses, COLOURS[1], COLOURS[0]), np.clip(100 / len(order), 0.4, 3)
     axis.hlines(centile, lower, upper, colours, linewidth=width)
     if (is_point := lower == upper).any():
-        axis.scatter(lower[is_point], centile[is_point], s=2, c=colours[is_point], marker="s", linewidths=0)
+        axis.scatter(lower[is_point], centile[is_point], s=6, c=colours[is_point], marker="s", linewidths=0)
     axis.axvline(centre, color="black", linewidth=0.8)
     return centre - reach, centre + reach
 

@@ -5,8 +5,17 @@ import sys
 from typing import Any
 
 from simstudy.base.errors import InputError
+from simstudy.study.code.inputs import spelt_out
 from simstudy.study.code.objects import Collection
-from simstudy.study.code.sources import file_fingerprints, fingerprint, is_simstudy, local_file, source_files
+from simstudy.study.code.sources import (
+    editable_files,
+    file_fingerprints,
+    fingerprint,
+    is_simstudy,
+    local_file,
+    source_files,
+    syntax,
+)
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.parts import Component, digest
 
@@ -22,6 +31,16 @@ def code_now(part: Component, domain: Domain) -> str:
     """Fingerprint a named component's code as it is now."""
     code = fingerprint(part.module, part.folder)
     return digest(code, fingerprint(domain.adapter.__module__)) if part.target in domain.methods else code
+
+
+def as_it_is_now(part: Component, domain: Domain) -> Component:
+    """Give a named component all that its files now say of it."""
+    part = dataclasses.replace(part, code=code_now(part, domain))
+    if part.built_in:
+        return part
+    files = editable_files(part.module, part.folder).items()
+    texts = (text for name, path in files for text in syntax(name, path).texts)
+    return dataclasses.replace(part, reads=file_fingerprints(part.module, part.folder), data_files=spelt_out(texts))
 
 
 class Components:
@@ -45,8 +64,7 @@ class Components:
     def by_name(self, target: str, options: dict[str, Any]) -> Component:
         if target not in self._found:
             part = self._located(self._domains.permanent_id(target))
-            reads = {} if part.built_in else file_fingerprints(part.module, part.folder)
-            self._found[target] = dataclasses.replace(part, code=code_now(part, self._domain), reads=reads)
+            self._found[target] = as_it_is_now(part, self._domain)
         return dataclasses.replace(self._found[target], options=options)
 
     def _located(self, target: str) -> Component:
@@ -64,9 +82,10 @@ class Components:
 
     def _passed(self, value: Any, options: dict[str, Any], what: str) -> Component:
         code = self.collection.code(value, what)
-        reads = self.collection.surveys[code].reads
+        survey = self.collection.surveys[code]
+        part = Component(PASSED, options, code, live=True, reads=survey.reads, data_files=spelt_out(survey.texts))
         module, name = getattr(value, "__module__", None) or "__main__", getattr(value, "__qualname__", "")
         if module == "__main__" or is_simstudy(module) or getattr(sys.modules.get(module), name, None) is not value:
-            return Component(PASSED, options, code, live=True, reads=reads)
+            return part
         folder = self._folder if local_file(module, self._folder) else ""
-        return Component(f"{module}.{name}", options, code, folder, live=True, reads=reads)
+        return dataclasses.replace(part, target=f"{module}.{name}", folder=folder)

@@ -95,21 +95,22 @@ class Survey:
         self.reads: dict[str, str] = {}  # a fingerprint of each variable and file, to tell a user which has changed
         self.in_formulas: dict[str, str] = {}  # likewise for the `named_globals`, which are no part of `code`
         self.variables: set[str] = set()  # the names by which it may read the environment
+        self.texts: set[str] = set()
+        self.caches: list[Any] = []  # its functions under functools.cache, which a worker gets empty
         self.obstacle: str | None = None
         self.reads_anything = self.has_generator = False
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._functions: list[FunctionType] = []
         self._path_changers: list[FunctionType] = []
         self._imports: list[str] = []
-        self._texts: set[str] = set()
         self._reads_environment = False
         self._own_packages = _own_packages(subject)
         self._visit(subject, "it")
         self._visit_named_globals()
         self._visit_added_paths()
         if self._reads_environment:
-            self.variables = self._texts
-            self._add(sorted((name, os.environ[name]) for name in self._texts.intersection(os.environ)))
+            self.variables = self.texts
+            self._add(sorted((name, os.environ[name]) for name in self.texts.intersection(os.environ)))
         self.code = self._hash.hexdigest()[:16]
 
     def _add(self, *words: object) -> None:
@@ -140,7 +141,7 @@ class Survey:
         """`name` is the variable through which it was reached."""
         if value is None or value is ... or type(value) in (bool, int, float, complex, str, range):
             if isinstance(value, str):
-                self._texts.add(value)
+                self.texts.add(value)
             self._add(value)
         elif type(value) in (bytes, bytearray):
             self._add("bytes", hashlib.sha256(value).hexdigest())
@@ -207,6 +208,7 @@ class Survey:
         elif isinstance(value, MemberDescriptorType | GetSetDescriptorType):
             self._add("slot", value.__name__)
         elif (inner := _inner_functions(value)) is not None:
+            self.caches += [value] if isinstance(value, functools._lru_cache_wrapper) else []
             self._visit_all(type(value).__name__, inner, name)
         else:
             self._visit_state(value, name)
@@ -292,13 +294,13 @@ class Survey:
         """Count the modules that it imports from a folder which it puts on sys.path itself."""
         for function in self._path_changers:
             file = function.__globals__.get("__file__")
-            folders = possible_folders(self._texts, file and Path(file))
+            folders = possible_folders(self.texts, file and Path(file))
             for module in sorted(set(self._imports) - sys.modules.keys()):
                 self._add([self._from_file(module, str(folder)) for folder in sources.folders_with(module, folders)])
 
     def _visit_named_globals(self) -> None:
         for function in self._functions:  # which grows as they are visited
-            names = reads.names_in_code(self._texts)
+            names = reads.names_in_code(self.texts)
             named = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
             self.named_globals.append((function, named))
             for name, value in named.items():

@@ -3,7 +3,7 @@
 import fnmatch
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,13 @@ LITTER = (
     *(".DS_Store", "._*", "Thumbs.db", "desktop.ini", ".directory", ".nfs*"),
     *("~$*", ".~lock.*#", "*~", ".*.sw?", "__pycache__", ".ipynb_checkpoints", ".git"),
 )
+# Of formats that compiled libraries open by themselves, unseen by Python.
+COLUMNAR_AND_ARRAY = (".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5", ".nc", ".duckdb", ".sav", ".sas7bdat")
+
+
+def spelt_out(texts: Iterable[object]) -> tuple[str, ...]:
+    """Pick those strings of some code that may be the path of a file which Python would not see being read."""
+    return tuple(sorted(text for text in texts if isinstance(text, str) and text.lower().endswith(COLUMNAR_AND_ARRAY)))
 
 
 def input_paths(_: str, inputs: Any) -> tuple[Path, ...]:

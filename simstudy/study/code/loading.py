@@ -10,7 +10,7 @@ import sys
 import threading
 import typing
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -94,6 +94,20 @@ def _new_imports(files: Files) -> _Imports:
 
 
 _kept_imports = functools.cache(_new_imports)
+_inputs_as_last_seen: dict[str, str] = {}
+
+
+def forget_imports() -> None:
+    _kept_imports.cache_clear()
+
+
+def forget_if_changed(inputs: Mapping[str, str], caches: Iterable[Any]) -> None:
+    """Forget what this process may have read of the inputs, since a new worker would read them as they are now."""
+    if not inputs.items() <= _inputs_as_last_seen.items():
+        _inputs_as_last_seen.update(inputs)
+        forget_imports()
+        for cache in caches:
+            cache.cache_clear()
 
 
 def _imported_from_own_files(others: set[str]) -> set[str]:

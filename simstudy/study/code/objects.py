@@ -8,7 +8,7 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import parcel
 from simstudy.study.code.identity import Survey
-from simstudy.study.spec.parts import digest
+from simstudy.study.spec.parts import Component, digest
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import merged
 
@@ -31,6 +31,13 @@ def lookup(code: str, what: str) -> Any:
 def repacked(by_code: dict[str, Any]) -> bytes:
     """As they are now, under the identities that they had."""
     return parcel.pack(by_code, [Survey(value) for value in by_code.values()]) if by_code else b""
+
+
+def changed_since(part: Component) -> list[str]:
+    """Name the variables of a passed object that are no longer as they were when it was identified."""
+    if not part.live or part.code.startswith(UNMATCHED) or (now := Survey(passed[part.code])).code == part.code:
+        return []
+    return [name for name, code in now.reads.items() if part.reads.get(name) != code] or ["object"]
 
 
 def real_settings(case: Case) -> dict[str, Any]:

@@ -70,8 +70,8 @@ def source_files(module: str, folder: str = "", added: Sequence[Path] = ()) -> d
             for imported in read.imports:
                 if package or not imported.startswith("."):
                     waiting.append(importlib.util.resolve_name(imported, package))
-            if read.path_words is not None and not is_installed(path):
-                possible |= dict.fromkeys(possible_folders(read.path_words, path))
+            if read.changes_path and not is_installed(path):
+                possible |= dict.fromkeys(possible_folders(read.texts, path))
     return found if len(possible) == len(added) else source_files(module, folder, list(possible))
 
 

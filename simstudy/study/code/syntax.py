@@ -14,7 +14,8 @@ class Syntax(NamedTuple):
     text: str
     imports: list[str]  # the modules that it may import, relative ones with their dots
     definitions: list[str]  # its top-level functions and classes
-    path_words: frozenset[str] | None = None  # all its strings, if it may change sys.path
+    texts: frozenset[str] = frozenset()  # the strings of a user's module
+    changes_path: bool = False  # whether it may change sys.path
 
 
 @functools.cache
@@ -25,15 +26,12 @@ def read_syntax(source: bytes, own: bool) -> Syntax:
     words: list[str] = []
     _write(tree, own, words, imports)
     definitions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    return Syntax("".join(words), imports, definitions, None if own else _path_words(tree, imports))
-
-
-def _path_words(tree: ast.AST, imports: list[str]) -> frozenset[str] | None:
+    if own:
+        return Syntax("".join(words), imports, definitions)
     nodes = list(ast.walk(tree))
-    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    if not may_change_the_path({*attributes, *(part for name in imports for part in name.split("."))}):
-        return None
-    return frozenset(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
+    texts = frozenset(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
+    names = {*(node.attr for node in nodes if isinstance(node, ast.Attribute)), *".".join(imports).split(".")}
+    return Syntax("".join(words), imports, definitions, texts, may_change_the_path(names))
 
 
 def _write(node: ast.AST, own: bool, words: list[str], imports: list[str]) -> None:

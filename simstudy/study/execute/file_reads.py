@@ -1,21 +1,22 @@
 """Inside a worker: noticing the files that a user's code reads, since any of them may change its rows.
 
-Python's audit events tell of every file that Python itself opens or runs. A compiled library that opens one by itself,
-as HDF5 does, goes unnoticed.
+Python's audit events tell of every file that Python itself opens or runs. A compiled library may open one by itself, as
+Arrow and HDF5 do, so a file of such a format also counts as read if the code spells out its path.
 """
 
 import contextlib
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy.base.errors import InputError
 from simstudy.base.files import is_file
-from simstudy.study.code.inputs import checksum
+from simstudy.study.code.inputs import checksum, spelt_out
 from simstudy.study.code.sources import PACKAGE, is_installed
+from simstudy.study.spec.plan import Case
 
 MOST_FILES = 100
 CLOCK_SLACK = 0.05  # seconds by which a file's time may lag
@@ -27,11 +28,11 @@ SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/proc", "/sbin", "/sys", "/usr", "/va
 class FileReads:
     """Watches for the rest of this process's life."""
 
-    def __init__(self, known: Iterable[str]) -> None:
-        """`known` are the files and folders that are part of the study's identity already."""
+    def __init__(self, known: Iterable[str], named: Iterable[str]) -> None:
+        """`known` are the files and folders that are part of the study's identity already. `named` count as read."""
         self._known = set(map(Path, known))
         self._started = time.time() - CLOCK_SLACK
-        self._names: set[str] = set()  # since the last call of `checksums`
+        self._names = set(named)  # since the last call of `checksums`
         self._checksums: dict[Path, str] = {}
         roots = map(Path, (*SYSTEM, sys.prefix, sys.base_prefix))
         self._here = Path.cwd().resolve()
@@ -43,6 +44,15 @@ class FileReads:
                 names.update(_named_in(event, arguments))
 
         sys.addaudithook(hook)
+
+    @classmethod
+    def of(cls, cases: Sequence[Case]) -> "FileReads":
+        parts = [part for case in cases for part in case.components]
+        known = {*cases[0].inputs, *(name for part in parts for name in part.reads)}
+        named = (
+            (part.folder, name) for part in parts for name in (*part.data_files, *spelt_out(part.options.values()))
+        )
+        return cls(known, {path for folder, name in named for path in (name, str(Path(folder, name)))})
 
     def checksums(self) -> dict[str, str]:
         """Return those of the user's files that have been read so far, by path."""
@@ -57,11 +67,11 @@ class FileReads:
     def _is_an_input(self, path: Path) -> bool:
         if is_installed(path) or not is_file(path) or not self._known.isdisjoint([path, *path.parents]):
             return False
-        own_part = path.relative_to(self._here) if path.is_relative_to(self._here) else path
-        is_hidden = any(part.startswith(".") for part in own_part.parent.parts)  # as caches and settings are
+        # Caches and settings are in hidden folders, away from the study.
+        is_hidden = not path.is_relative_to(self._here) and any(part.startswith(".") for part in path.parent.parts)
         if is_hidden or any(map(path.is_relative_to, self._not_the_users)):
             return False
-        return path.stat().st_mtime < self._started  # a newer one is the code's own work
+        return not self._started < path.stat().st_mtime < time.time() + CLOCK_SLACK  # or it is the code's own work
 
 
 def _named_in(event: str, arguments: tuple[Any, ...]) -> list[str]:

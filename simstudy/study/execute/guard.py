@@ -4,7 +4,7 @@ import pickle
 import threading
 
 from simstudy.base.errors import InputError
-from simstudy.base.faults import MachineFault
+from simstudy.base.faults import LIMITS, MachineFault
 from simstudy.study.compute.protocol import Answer
 from simstudy.study.compute.replicate import IN_SIMSTUDY, IN_THE_PROCESS
 from simstudy.study.execute.computer import Finished
@@ -15,7 +15,6 @@ from simstudy.study.spec.plan import TIMEOUT, Study
 
 # No fault in code raises these. People and schedulers send them, so the call gets a second try.
 FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2")
-OF_THE_MACHINE = ("SIGXFSZ", "SIGXCPU")
 
 
 class Stopped(Exception):
@@ -96,7 +95,7 @@ class Guard:
             return Answer(status=TIMEOUT, message=f"It was stopped after timeout={self._timeout:g} s.")
         if end.lacked_memory:
             raise MachineFault("a worker was killed for lack of memory, so lower n_jobs or N")
-        if end.cause in OF_THE_MACHINE:
+        if end.cause in LIMITS:
             raise MachineFault(f"a worker passed a limit of the system ({end.cause})")
         if _is_from_outside(end):
             raise MachineFault(f"a worker was killed twice ({end.cause}) in replicate {end.replicate}, as by a limit")

@@ -28,8 +28,9 @@ DRAWS_DIFFER = (
     "Draw from `rng`, not from a generator of its own, and keep no state between calls."
 )
 BUILDS_DIFFER = (
-    "The process differs each time that it is built or imported, so each worker has another one, and the truth yet "
-    "another. To draw a fixed design, use a class whose __init__ has the parameter `rng`, without a default."
+    "The process differs each time that it is built or imported, or keeps something of its first data set. So each "
+    "worker has another one. To draw a fixed design, use a class whose __init__ has the parameter `rng`, "
+    "without a default."
 )
 TYPES_MATTER = (
     "A parameter of 1 and one of 1.0 are the same case, and this one is stored with the other type. The process's data "
@@ -105,8 +106,11 @@ def _trying(case: Case, afresh: bool = False) -> Iterator[None]:
 
 
 def _trial_digest(case: Case, afresh: bool = False) -> int:
+    """Draw the trial from a new build, after another data set, from which a process with state would keep something."""
     with _trying(case, afresh):
-        return draw_sample(loading.set_up(case), "trial").digest
+        setup = loading.set_up(case)
+        draw_sample(setup, "first trial")
+        return draw_sample(setup, "trial").digest
 
 
 def _has_other_types(stored: Case, case: Case) -> bool:

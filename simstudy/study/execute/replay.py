@@ -15,9 +15,8 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.base.files import is_folder
 from simstudy.base.streams import stream
 from simstudy.study.code import loading, objects, trust
-from simstudy.study.code.components import PASSED, code_now, engine_code
+from simstudy.study.code.components import PASSED, as_it_is_now, engine_code
 from simstudy.study.code.parcel import Unsendable
-from simstudy.study.code.sources import file_fingerprints
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.own_method import purpose
 from simstudy.study.compute.protocol import stream_key
@@ -78,7 +77,7 @@ def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted
     by_case = defaultdict(list)
     for entry in select(read_catalogue(out, domains).current, filters):
         by_case[entry.case.key].append(entry)
-    requests = [_as_it_is_now(entries, out, trusted) for entries in by_case.values()]
+    requests = [_with_todays_code(entries, out, trusted) for entries in by_case.values()]
     return _replay(out, replicate, requests, domains)
 
 
@@ -127,7 +126,7 @@ def needs_trust(case: Case) -> list[str]:
     return [*targets, *case.domain.code_in(case.settings)]
 
 
-def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
+def _with_todays_code(entries: list[Entry], out: Path, trusted: bool) -> Request:
     request = max((entry.request for entry in entries), key=lambda request: request.time)
     case = request.case
 
@@ -144,8 +143,7 @@ def _as_it_is_now(entries: list[Entry], out: Path, trusted: bool) -> Request:
         may_be_own = made_here or stored.origin in ("here", "moved")
         if not (allowed or (may_be_own and trust.is_in_own_project(moved, out))):
             raise _untrusted(out, f"the code {part.target!r}")
-        reads = {} if moved.built_in else file_fingerprints(moved.module, moved.folder)
-        return dataclasses.replace(moved, code=code_now(moved, case.domain), reads=reads)
+        return as_it_is_now(moved, case.domain)
 
     is_trusted = trusted or request.origin in ("here", "moved")
     if not is_trusted:

@@ -11,6 +11,7 @@ import pandas as pd
 from simstudy.base import messages
 from simstudy.base.errors import InputError, listing
 from simstudy.base.files import writable_folder
+from simstudy.study.code import objects
 from simstudy.study.execute import machine, preflight, tasks
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.local import LocalRunner
@@ -27,6 +28,10 @@ from simstudy.study.store.writer import ShardWriter
 
 CHECKPOINT = 100  # replicates; with target_mcse a study stops only at a multiple of this
 ROWS_WORTH_A_WORKER = 25_000  # for built-in methods, which compute that many in the time that one takes to start
+KEEPS_STATE = (
+    "A trial of the process has changed your {}. The next run takes that as it is, even if a file that it came from "
+    "has changed. Keep no state between calls; to read a file once, use functools.cache or a class."
+)
 
 Runner = LocalRunner | ExecutorRunner
 
@@ -51,10 +56,12 @@ def prepare(study: Study) -> tuple[list[Request], float]:
     if study.executor is None:  # an executor's workers have other limits than this machine's
         preflight.workers_that_fit(study, _most_workers(study, 1), max(map(preflight.worker_memory, study.cases)))
     history = History(study)
-    first_new = next((case for case in study.cases if not history.of(case)), None)
-    checked = [preflight.check(case, history.of(case), thorough=case is first_new) for case in study.cases]
+    new = [case for case in study.cases if not history.of(case)]
+    checked = [preflight.check(case, history.of(case), thorough=case in new[:1] + new[-1:]) for case in study.cases]
     for remark in dict.fromkeys(remark for one in checked for remark in one.remarks):
         messages.note(remark)
+    if new and (changed := objects.changed_since(new[0].process)):
+        messages.note(KEEPS_STATE.format(listing(changed)))
     if changes := list(dict.fromkeys(change for case in study.cases for change in history.changes(case))):
         messages.note(f"Stored rows are computed again, because of a change in {listing(changes)}.")
 
@@ -116,7 +123,7 @@ def _complete(study: Study, replicates: range, runner: Runner, observer: Observe
             sys.stderr.write(finished.printed)
             process_warnings |= finished.process_warnings
             advance(finished.task.samples)
-    observer.repeat_first_calls(runner.run, samples)
+    observer.repeat_calls(runner.run, samples)
     if process_warnings:
         messages.note(f"The process raised warnings, such as {min(process_warnings)}")
     reused = len(study.cases) * len(replicates) - samples

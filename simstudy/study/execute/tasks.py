@@ -25,6 +25,7 @@ class Task(NamedTuple):
     work: Work
     replicates: range
     lost: Mapping[tuple[int, int], Answer] = {}  # see Replicator.run
+    afresh: bool = False  # whether a worker first loads the study's code again, without the state that it has gathered
 
     @property
     def samples(self) -> int:

@@ -8,13 +8,13 @@ import struct
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
-from simstudy.study.code import objects, parcel
+from simstudy.study.code import loading, objects, parcel
 from simstudy.study.code.components import code_now, engine_code
 from simstudy.study.code.needs import Needs
 from simstudy.study.execute.computer import Computer
@@ -50,15 +50,18 @@ def serve(pipe: Any, activity_file: str) -> None:
             activity[-1] = True
 
     try:
-        cases = _unpacked(pickle.loads(pipe.recv_bytes()))
-        computer, reads = Computer(cases, watch), None
-        if any(case.has_own_code for case in cases):
+        payload = pickle.loads(pipe.recv_bytes())
+        _check(payload)
+        computer, reads = _new_computer(payload, watch), None
+        if any(case.has_own_code for case in payload.cases):
             sys.addaudithook(note_own_signal)
-            reads = FileReads(
-                [*{name for case in cases for part in case.components for name in part.reads}, *cases[0].inputs]
-            )
+            reads = FileReads.of(payload.cases)
         while True:
-            finished = computer.compute(pickle.loads(pipe.recv_bytes()))
+            if (task := pickle.loads(pipe.recv_bytes())).afresh:
+                del computer  # its processes may be large
+                loading.forget_imports()
+                computer = _new_computer(payload, watch)
+            finished = computer.compute(task)
             pipe.send_bytes(pickle.dumps(finished._replace(files=reads.checksums()) if reads else finished))
     except Exception as error:
         with contextlib.suppress(OSError):
@@ -67,7 +70,7 @@ def serve(pipe: Any, activity_file: str) -> None:
         os._exit(1)  # without waiting for any thread that a method left running
 
 
-def _unpacked(payload: Payload) -> Sequence[Case]:
+def _check(payload: Payload) -> None:
     case = payload.cases[0]
     built_in = (part for part in case.components if part.built_in)
     if case.engine != engine_code(case.domain) or any(part.code != code_now(part, case.domain) for part in built_in):
@@ -76,9 +79,12 @@ def _unpacked(payload: Payload) -> Sequence[Case]:
         raise InputError("simstudy's code has changed since this process loaded it. Start Python again.")
     if payload.needs is not None:
         payload.needs.establish()
+
+
+def _new_computer(payload: Payload, watch: Callable[[int, int], None]) -> Computer:
     if payload.parcel:
         objects.passed.update(parcel.unpack(payload.parcel))
-    return payload.cases
+    return Computer(payload.cases, watch)
 
 
 def _for_the_caller(error: Exception) -> Exception:

@@ -182,10 +182,11 @@ def _refuse_repeats(rows: pd.DataFrame, factors: list[str]) -> None:
 
 
 def _refuse_impossible(rows: pd.DataFrame, found: dict[str, Any]) -> None:
+    if halves := (rows["lower"].isna() != rows["upper"].isna()).sum():
+        raise InputError(f"{halves} of the intervals have only one limit. Write an open end as inf or -inf.")
     checks = {
         "se": (rows["se"] < 0, "is negative"),
         "lower": (rows["lower"] > rows["upper"], "is above the upper limit"),
-        "upper": (rows["lower"].isna() != rows["upper"].isna(), "or the lower limit is missing, but not both,"),
         "p_value": ((rows["p_value"] < 0) | (rows["p_value"] > 1), "is outside 0 to 1"),
         "df": (columns.numbers(rows, "df") <= 0, "is not positive"),
         **{key: (np.isinf(columns.numbers(rows, key)), "is infinite") for key in TARGETS},

@@ -23,6 +23,11 @@ def _relative_precision(r: Replicates, reference: Replicates) -> Measured:
     return Measured(100 * (ratio - 1), 100 * ratio * mean(influence).mcse)
 
 
+def _bias_difference(r: Replicates, reference: Replicates) -> Measured:
+    """It needs no truth, unless the two methods were given different ones."""
+    return mean(r.estimate - reference.estimate - np.nan_to_num(r.truth - reference.truth))
+
+
 def _mse_difference(r: Replicates, reference: Replicates) -> Measured:
     """Moving the truth by d moves this by 2d times the difference in bias."""
     difference, mcse = mean(r.errors**2 - reference.errors**2)
@@ -43,7 +48,7 @@ COMPARISONS = {
         "dBias",
         "Difference in bias",
         "difference in signed bias",
-        lambda r, other: mean(r.estimate - other.estimate),
+        _bias_difference,
         Unit.BIAS,
         ZERO,
     ),

@@ -45,6 +45,11 @@ class CaseBuilder:
         collection = self._components.collection
         self.has_objects, self.why_no_parcel = bool(collection.codes), ""
         self.surveys = list(collection.surveys.values())
+        truth = configs[0].get("truth")
+        of_the_truth = [Survey(truth)] if self._inputs and callable(truth) else []
+        loading.forget_if_changed(
+            self._inputs, (cache for one in (*self.surveys, *of_the_truth) for cache in one.caches)
+        )
         self.parcel: bytes | None = None
         try:
             self.parcel = collection.packed()

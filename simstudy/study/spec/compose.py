@@ -86,6 +86,8 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
 
     from_file, from_caller = _flattened(file.keys), _flattened(keys)
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
+    if process is not None:
+        process = _overridden_texts(from_file.get("parameters"), from_caller) | process
     design = read_design(from_file, from_caller, process or {})
     keys = from_file | from_caller
     if process is None:
@@ -123,6 +125,16 @@ def _own_process(keys: Config, file: StudyFile, folder: Path | None, domains: Do
         keys.setdefault("process", file.process["_target_"])
         return None
     return file.process
+
+
+def _overridden_texts(parameters: Any, from_caller: Config) -> Config:
+    """Make defaults of a file's text parameters that the caller replaces, so that the new values are text too."""
+    texts = {}
+    for name, value in parameters.items() if isinstance(parameters, Mapping) else ():
+        listed = value if isinstance(value, list) else [value]
+        if f"process.{name}" in from_caller and listed and all(isinstance(one, str) for one in listed):
+            texts[name] = listed[0]
+    return texts
 
 
 def _flattened(keys: Mapping[str, Any]) -> Config:

@@ -34,6 +34,7 @@ class Component:
     live: bool = False  # it was passed as an object, which `code` identifies
     built_in: Callable[..., Any] | None = None  # simstudy's own function or class, whose permanent id is `target`
     reads: dict[str, str] = field(default_factory=dict)  # a fingerprint of each of the user's variables and files in it
+    data_files: tuple[str, ...] = ()  # see `inputs.spelt_out`
 
     @property
     def module(self) -> str:

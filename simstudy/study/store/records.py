@@ -60,7 +60,9 @@ def folder_stem(case: Case) -> str:
 def files_in(folder: Path, pattern: str) -> list[Path]:
     """List a folder's files. Unlike `Path.glob`, it does not take a folder that cannot be read for an empty one."""
     try:
-        return [folder / name for name in sorted(fnmatch.filter(os.listdir(folder), pattern))]  # noqa: PTH208
+        # With the dot, it also fails for a folder that may be listed but not entered.
+        names = os.listdir(f"{folder}{os.sep}.")  # noqa: PTH208
+        return [folder / name for name in sorted(fnmatch.filter(names, pattern))]
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
