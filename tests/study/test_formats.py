@@ -26,7 +26,7 @@ def old():
     return shutil.copytree(DATA / "format-1", "old")
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2"])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
 def test_a_stored_run_opens_whole(name):
     rows = simstudy.load(DATA / name)
     text = dict.fromkeys(("model", "message", "warning", "case", "series"), str)
@@ -35,6 +35,12 @@ def test_a_stored_run_opens_whole(name):
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     counted = simstudy.summarize(DATA / name)[["n", "n_failed", "n_excluded"]].to_numpy().sum()
     assert counted == (~expected["series"].isin(expected.query("status == 'not_returned'")["series"])).sum()
+
+
+def test_format_3_keeps_what_its_runs_observed_and_retried(capsys):
+    summary = simstudy.summarize(DATA / "format-3", model="draw").set_index("method")
+    assert "the method unseeded gave two different answers" in capsys.readouterr().err
+    assert (summary.loc["retried", "n_failed"], summary.loc["one_sided", "n_unbounded"]) == (0, 6)
 
 
 def test_format_1_replays(old, cli):

@@ -70,15 +70,18 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
     A `thorough` check also imports or builds the process a second time, however long that takes.
     """
     truth = case.truth or next((one.truth for one in reversed(earlier) if _still_holds(one.truth, case)), None)
-    twin = next((one.case for one in earlier if _has_other_types(one.case, case)), None)
+    twins = (
+        dataclasses.replace(case, settings=one.case.settings) for one in earlier if _has_other_types(one.case, case)
+    )
+    twin = next(twins, None)
     known = {one.key for request in earlier for one in request.case.series}
     if truth and twin is None and known.issuperset(one.key for one in case.series):
         return Checked(truth)
     with _trying(case):
         started = time.monotonic()
         setup = loading.set_up(case)
-        is_quick = time.monotonic() - started < QUICK_SECONDS
         trial = draw_sample(setup, "trial")
+        is_quick = time.monotonic() - started < QUICK_SECONDS
         remarks = case.domain.check(setup, case.series, case.truth, trial)
         truth = truth or dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=_truth_code(case))
         unrepeatable = (
@@ -89,11 +92,7 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
         del setup  # it may be large
         if _trial_digest(case, afresh=thorough) != trial.digest:
             unrepeatable = BUILDS_DIFFER
-    if (
-        twin is not None
-        and not unrepeatable
-        and _trial_digest(dataclasses.replace(case, settings=twin.settings)) != trial.digest
-    ):
+    if twin and not unrepeatable and _trial_digest(twin) != trial.digest:
         remarks.append(TYPES_MATTER)
     return Checked(truth, _size(trial.data), [*remarks, *filter(None, [unrepeatable])], not unrepeatable)
 
@@ -109,7 +108,8 @@ def _trial_digest(case: Case, afresh: bool = False) -> int:
     """Draw the trial from a new build, after another data set, from which a process with state would keep something."""
     with _trying(case, afresh):
         setup = loading.set_up(case)
-        draw_sample(setup, "first trial")
+        with contextlib.suppress(InputError):  # a rare failure is for the replicates to meet
+            draw_sample(setup, "first trial")
         return draw_sample(setup, "trial").digest
 
 
