@@ -41,7 +41,7 @@ def source_of(out: Replicates, keys: Mapping[str, Any]) -> Source:
     superseded = values.boolean("superseded", others.pop("superseded", False))
     if isinstance(out, pd.DataFrame):
         _refuse_filters(others, superseded, [])
-        table, names = out, list(out)
+        table, names = out, [*out, *filter(None, out.index.names)]
     elif out is not None and not isinstance(out, str | os.PathLike):
         raise InputError(f"Give a results folder, a file or a DataFrame of replicates, not {type(out).__name__}.")
     elif (path := stored_folder(out)).is_file():

@@ -140,6 +140,71 @@ def test_bad_keys_are_refused(keys, message):
         simstudy.summarize(TABLE, **KEYS | keys)
 
 
+GOOD = {"estimate": 1.0, "se": 1.0, "lower": 0.0, "upper": 2.0, "p_value": 0.5, "df": 5.0, "truth": 1.0, "level": 0.9}
+
+
+def with_a_second_row(**changes):
+    return simstudy.summarize(pd.DataFrame([GOOD, GOOD | changes]), level="level").iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "failed"),
+    [
+        *((one, 0) for one in ({"se": 0}, {"lower": 2}, {"p_value": 0}, {"p_value": 1}, {"df": 0.5}, {"se": np.inf})),
+        ({"estimate": "1.5", "se": None}, 0),
+        ({"estimate": np.nan}, 1),
+        ({"estimate": np.inf}, 1),
+        ({"lower": np.inf, "upper": np.inf}, 1),
+        ({"lower": -np.inf, "upper": -np.inf}, 1),
+        ({"se": np.inf, "lower": np.nan, "upper": np.nan}, 1),
+    ],
+    ids=str,
+)
+def test_which_rows_count(changes, failed):
+    summary = with_a_second_row(**changes)
+    assert (summary["n"], summary["n_failed"], np.isfinite(summary["model_se"])) == (2 - failed, failed, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"p_value": 1.5}, "outside 0 to 1"),
+        ({"truth": np.inf}, "truth=truth is infinite"),
+        ({"level": 1}, "must lie between 0 and 1"),
+        ({"upper": np.nan}, "Write an open end as inf"),
+    ],
+)
+def test_impossible_rows_are_refused(changes, message):
+    with pytest.raises(simstudy.InputError, match=message):
+        with_a_second_row(**changes)
+
+
+def test_a_methods_own_interval_is_kept_even_if_one_row_has_it():
+    table = pd.DataFrame({"estimate": [5.0, 5], "se": 1, "lower": [-1, np.nan], "upper": [9, np.nan]})
+    assert simstudy.summarize(table, truth=0)["cp"].item() == 1
+
+
+def test_a_named_index_is_a_column_and_a_missing_factor_is_a_level():
+    table = TABLE.assign(shape=TABLE["shape"].replace(1.0, np.nan))
+    summary = simstudy.summarize(table.set_index(["fit", "rep"]), **KEYS)
+    np.testing.assert_array_equal(summary["shape"], [1.5, 1.5, np.nan, np.nan])
+    np.testing.assert_allclose(summary["esd"], np.roll(simstudy.summarize(TABLE, **KEYS)["esd"], 2))
+
+
+def test_a_column_of_results_is_not_also_the_truth_by_its_name():
+    table = pd.DataFrame({"truth": [1.0, 2, 6], "null_value": 1.0})
+    assert np.isnan(simstudy.summarize(table, estimate="truth")["signed_bias"].item())
+    assert simstudy.summarize(table, estimate="truth", truth="null_value")["signed_bias"].item() == 2
+
+
+def test_loaded_rows_keep_their_statuses_and_their_truths_error_when_read_another_way():
+    rows = failing(ROWS, ROWS["replicate"] == 0).assign(
+        truth_mcse=0.1, other=ROWS["estimate"].mask(ROWS["replicate"] == 1)
+    )
+    summary = simstudy.summarize(rows, estimate="other", by="process.shape")
+    assert summary[["n_failed", "truth_mcse"]].drop_duplicates().to_numpy().tolist() == [[2, 0.1]]
+
+
 def test_the_docstrings_examples_run():
     failed, attempted = doctest.testmod(summaries)
     assert (failed, attempted > 0) == (0, True)
