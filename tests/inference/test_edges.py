@@ -173,3 +173,8 @@ def test_units_without_weight_do_not_use_up_the_folds():
     for seed in range(30):
         fold = sampling.Sampling([slice(0, 4), slice(4, 7)], weights, cluster).stratified_folds(stream(seed), 3)
         assert (sorted(fold[[0, 1, 3]]), sorted(fold[4:]), fold.dtype.kind) == ([0, 1, 2], [0, 1, 2], "i")
+
+
+def test_survey_weights_are_scaled_to_a_mean_of_1_and_multiply_the_counts():
+    weighted = sampling.Sampling([slice(0, 1), slice(1, 2)], np.array([10.0, 30]))
+    assert weighted.row_weights(np.array([[3, 2]])).tolist() == [[1.5, 3]]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from simstudy.report.source import Source
 from simstudy.study.measures import COMPARISONS, MEASURES
 from tests.measures.frames import failing, general_rows, summarize_rows
 
@@ -124,7 +125,7 @@ def test_each_measure_follows_its_formula(rows):
 def few(estimates, **columns):
     rows = general_rows(M=len(estimates), cases=[{}], methods={"a": (0, 1)}, truth=2.0)
     rows = rows.assign(estimate=np.array(estimates, float), **columns)
-    return summarize_rows(rows, list(MEASURES)).iloc[0]
+    return Source(rows).summary(list(MEASURES)).series.iloc[0]
 
 
 def test_one_replicate_has_values_but_no_spread_and_two_have_both():
@@ -164,6 +165,51 @@ def test_a_method_without_spread_has_no_gain_in_precision():
     rows = general_rows(M=8, cases=[{}])
     rows["estimate"] = rows["estimate"].mask(rows["method"] == "shifted", 1.0)
     assert np.isnan(summarize_rows(rows, reference="exact")["relative_precision"][1])
+
+
+def test_a_median_passes_over_a_few_unbounded_widths_and_is_infinite_with_many():
+    assert few([2, 2, 2], lower=1.0, upper=[2, 4, np.inf])["median_width"] == 3
+    assert few([2, 2, 2], lower=1.0, upper=[2, np.inf, np.inf])[["median_width", "n_unbounded"]].tolist() == [np.inf, 2]
+
+
+def test_a_failed_row_does_not_cover_whatever_it_holds_and_nor_does_half_an_interval():
+    assert few([2, 2], lower=1.0, upper=3.0, status=["ok", "broke"])["cp_all"] == 0.5
+    assert few([2, 2, 2], lower=[1, np.nan, 1], upper=[3, 3, np.nan])["cp"] == 1
+
+
+def test_a_single_p_value_is_a_test_and_keeps_the_intervals_out_of_the_rejection_rate():
+    assert few([2, 2], lower=1.0, upper=3.0, p_value=[0.5, np.nan])[["rejection", "power"]].tolist() == [0, 1]
+
+
+def test_a_ratio_has_a_geometric_mean_truth_and_an_interval_that_may_reach_below_0():
+    found = few([2, 8], scale="ratio", truth=[1.0, 9], lower=[-1.0, 0], upper=5.0, p_value=np.nan)
+    assert found[["truth", "cp", "null_value", "power"]].tolist() == pytest.approx([3, 0.5, 1, 0])
+    assert few([2, 8], scale="ratio", null_value=7.0)["null_value"] == 7
+    assert few([2, 8])[["null_value", "level", "n_warned"]].tolist() == [0, 0.95, 0]
+
+
+def test_each_series_has_its_own_truth_even_if_it_always_fails():
+    rows = general_rows(M=2).assign(truth=[1.0, 3, 1, 3, 5, 5, 5, 5]).drop(columns=["level", "warnings", "truth_mcse"])
+    summary = summarize_rows(failing(rows, rows.index < 3))
+    expected = [[2, True], [3, True], [5, False], [5, False]]
+    assert (summary[["truth", "truth_varies"]].to_numpy().tolist(), summary["n_warned"].sum()) == (expected, 0)
+
+
+@pytest.mark.parametrize(("statuses", "counts"), [("not_returned ok broke", [[1, 2]]), ("broke broke broke", [[0, 3]])])
+def test_a_target_that_a_method_returns_once_or_always_fails_at_is_kept(statuses, counts):
+    rows = general_rows(M=3, cases=[{}]).assign(status=[*statuses.split(), "not_returned", "not_returned", "broke"])
+    assert summarize_rows(rows)[["n", "n_failed"]].to_numpy().tolist() == counts
+
+
+def test_rows_without_their_keys_are_paired_within_their_settings():
+    rows = general_rows(M=20).assign(
+        **{"method.shifted.share": lambda rows: np.where(rows["method"] == "shifted", 0.1, np.nan)}
+    )
+    with_keys, without_keys = (
+        summarize_rows(one, reference="exact") for one in (rows, rows.drop(columns=["case", "series"]))
+    )
+    pd.testing.assert_frame_equal(without_keys[[*COMPARISONS, "n_paired"]], with_keys[[*COMPARISONS, "n_paired"]])
+    pd.testing.assert_frame_equal(summarize_rows(pd.concat([rows, rows.head(30)]), reference="exact"), with_keys)
 
 
 def test_the_ideal_values():
