@@ -56,9 +56,9 @@ class ShardWriter:
         self, case: Case, series: tuple[Series, ...], replicates: range, samples: list[Any], answers: list[Any]
     ) -> None:
         with self._lock:
-            runs = [*self._waiting.get((case, series), []), _Run(replicates, samples, answers, time.monotonic())]
-            self._waiting[case, series] = _joined(runs)
-            self._arrivals.append((runs[-1].since, case, series))
+            new = _Run(replicates, list(samples), list(answers), time.monotonic())  # copies, since joining extends them
+            self._waiting[case, series] = _joined([*self._waiting.get((case, series), []), new])
+            self._arrivals.append((new.since, case, series))
         self._write(older_than=time.monotonic() - SHARD_SECONDS)
 
     def _write_on_time(self) -> None:
