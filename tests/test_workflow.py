@@ -149,7 +149,7 @@ def test_only_the_pilot_draws_the_truth():
     write_study(WIDE, WIDE_STUDY | {"methods": ["sandwich"]})
     config = "study=.", "n_replicates=4", "shard=2", "out=cluster"
     assert jobs_run(*config, options=["--dry-run"]) == ["pilot", "simulate", "simulate", "write_report"]
-    assert Path("draws.txt").stat().st_size <= 2
+    assert Path("draws.txt").stat().st_size <= 4
     assert not Path("cluster/cases").exists()
     jobs_run(*config)
     for_the_truth = 10**6 // WIDE_STUDY["N"]

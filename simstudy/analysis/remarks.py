@@ -113,8 +113,7 @@ def _cautions(analysis: Analysis) -> Iterator[str]:
     for estimand, estimator, method in analysis.settings.rows:
         if context.has_estimate(problem := analysis.problem(estimand, estimator_behind(estimator))):
             yield from problem.cautions(context.sample)
-            if method.target != SANDWICH_ADJUSTED.id:
-                yield from problem.small_arms(context.sample)
+            yield from problem.small_arms(context.sample, is_adjusted=method.target == SANDWICH_ADJUSTED.id)
 
 
 def _failed_resamples(name: tuple[str, ...], answer: Inference, analysis: Analysis) -> str:

@@ -95,10 +95,12 @@ def on_small_arms(fits: Fits, problem: Problem) -> Iterator[str]:
                 else f"it has {rows} rows"
             )
             of_model = f", and its outcome model has {columns} columns" if columns > 1 else ""
-            yield (
-                f"The {ARMS[arm]} arm is small: {size}{of_model}. Most intervals are then too short; "
-                "use sandwich_adjusted."
+            remedy = (
+                "use sandwich_adjusted, with an outcome regression"
+                if problem.learns_outcome
+                else "use sandwich_adjusted"
             )
+            yield f"The {ARMS[arm]} arm is small: {size}{of_model}. Most intervals are then too short; {remedy}."
 
 
 def on_models(fits: Fits, problem: Problem) -> Iterator[str]:

@@ -69,8 +69,10 @@ class Effect(Problem):
         of_the_data = [*cautions.on_events(fits, self.outcome), *cautions.on_sampling(fits)]
         return list(dict.fromkeys([*of_the_data, *cautions.on_models(fits, self)]))
 
-    def small_arms(self, sample: Fits) -> list[str]:
-        """List what to doubt about any method's answer but that of `sandwich_adjusted`."""
+    def small_arms(self, sample: Fits, is_adjusted: bool) -> list[str]:
+        """Warn of small arms, unless the method is `sandwich_adjusted` and has a regression's leverage to go by."""
+        if is_adjusted and not self.learns_outcome:
+            return []
         return list(cautions.on_small_arms(sample.after(self.trimming), self))
 
 

@@ -8,6 +8,7 @@ from simstudy.causal.arms import Outcome
 from simstudy.causal.designs import Designs, Pooled
 from simstudy.causal.estimands import Estimand
 from simstudy.causal.estimators import Estimator
+from simstudy.causal.nuisance.learners import Learned
 from simstudy.causal.nuisance.outcomes import OutcomeModel
 from simstudy.causal.nuisance.scores import ScoreModel
 from simstudy.inference.scales import Scale
@@ -50,3 +51,7 @@ class Problem:
     @property
     def uses_scores(self) -> bool:
         return self.estimator.reweights or self.estimand.is_tilted
+
+    @property
+    def learns_outcome(self) -> bool:
+        return isinstance(self.outcome_model, Learned)

@@ -333,8 +333,9 @@ def test_a_term_of_r_is_named(term, message):
 @pytest.mark.parametrize(("treated", "warned"), [(12, True), (60, False)])
 def test_a_small_arm_gets_a_warning_but_not_from_the_method_that_allows_for_it(treated, warned):
     data = pd.concat([SAMPLE.query("z == 0"), SAMPLE.query("z == 1").head(treated)])
-    for method, expected in (("sandwich", warned), ("sandwich_adjusted", False)):
-        result = simstudy.estimate(data, "z", "y", ["x1"], estimand="ATT", methods=method)
+    adjusted = {"methods": "sandwich_adjusted"}
+    for keys, expected in (({}, warned), (adjusted, False), (adjusted | {"outcome_learner": "linear"}, warned)):
+        result = simstudy.estimate(data, "z", "y", ["x1"], estimand="ATT", **keys)
         assert (f"The treated arm is small: it has {treated} rows" in " ".join(result.warnings)) == expected
 
 

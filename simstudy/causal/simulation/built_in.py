@@ -41,9 +41,7 @@ class BuiltInMethod:
 
     def _answer(self, problem: Effect, context: Context, options: Mapping[str, Any]) -> Answer:
         found = attempt(self._function, problem, context, options)
-        cautions, small_arms, columns = _for_every_method(context, problem)
-        if small_arms and self._function is not sandwich_adjusted:
-            cautions = f"{cautions} {small_arms}"
+        cautions, columns = _of_the_problem(context, problem, self._function is sandwich_adjusted)
         if cautions and found.status == "ok":
             found = found._replace(message=f"{cautions} {found.message}".strip())
         return Answer(*found, columns=columns)
@@ -95,10 +93,10 @@ def problem_of(sample: Sample, settings: Settings, labels: Mapping[str, str]) ->
 
 
 @memoized
-def _for_every_method(context: Context, problem: Effect) -> tuple[str, str, dict[str, float]]:
-    """Return the cautions, those on small arms, and the effective size of the smaller reweighted arm."""
+def _of_the_problem(context: Context, problem: Effect, is_adjusted: bool) -> tuple[str, dict[str, float]]:
+    """Return the cautions, and the effective size of the reweighted arm; where both are, of the smaller."""
     if not context.has_estimate(problem):
-        return "", "", {"ess": math.nan}
+        return "", {"ess": math.nan}
     imputations = context.sample.after(problem.trimming).imputations(problem).values()
     ess = min((float(one.weights.ess[0]) for one in imputations if one.weights is not None), default=math.nan)
-    return " ".join(problem.cautions(context.sample)), " ".join(problem.small_arms(context.sample)), {"ess": ess}
+    return " ".join([*problem.cautions(context.sample), *problem.small_arms(context.sample, is_adjusted)]), {"ess": ess}
