@@ -38,6 +38,9 @@ def without_corrected_tmle(released, today):
 
 def without_later_cautions(today):
     """Up to version 0.2 a simulation was silent on a small arm, a misleading IQR, and rows without a counterpart."""
+    if today.shape[1] == 1:  # a printed table, in which each such note takes three lines
+        starts = today.index[today.iloc[:, 0].astype(str).str.match(r"Caution from wild_\w+ .*The interval is$")]
+        return today.drop([start + line for start in starts for line in range(3)]).reset_index(drop=True)
     if "message" not in today or today["message"].isna().all():
         return today
     message = today["message"].str.replace(LATER_CAUTIONS, "", regex=True).str.strip()
