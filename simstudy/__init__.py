@@ -11,18 +11,32 @@ from simstudy.base.errors import InputError
 if TYPE_CHECKING:
     from simstudy.analysis.result import Result
     from simstudy.api.analyses import estimate
+    from simstudy.api.solving import solve
     from simstudy.api.studies import load, replay, run
     from simstudy.api.summaries import plot, summarize
     from simstudy.study.execute.replay import Replay
 
 __version__ = "0.3.0"
-__all__ = ["InputError", "Replay", "Result", "__version__", "estimate", "load", "plot", "replay", "run", "summarize"]
+__all__ = [
+    "InputError",
+    "Replay",
+    "Result",
+    "__version__",
+    "estimate",
+    "load",
+    "plot",
+    "replay",
+    "run",
+    "solve",
+    "summarize",
+]
 
 # Imported on first use, so that `simstudy --help` does not wait for NumPy and pandas.
 _MODULES = {
     "Replay": "study.execute.replay",
     "Result": "analysis.result",
     "estimate": "api.analyses",
+    "solve": "api.solving",
     **dict.fromkeys(("load", "replay", "run"), "api.studies"),
     **dict.fromkeys(("plot", "summarize"), "api.summaries"),
 }

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,8 +14,12 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.io.options import ReadOptions
 from simstudy.report.source import Source
+from simstudy.study.measures.carried import has_functions, has_own_measures, outcome_columns
+from simstudy.study.measures.choice import checked_functions
 from simstudy.study.measures.outside import ColumnKeys, as_rows, is_own
-from simstudy.study.store.results import read_folder, stored_folder
+from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.store.catalogue import read_catalogue
+from simstudy.study.store.results import Results, read_folder, stored_folder
 
 Replicates: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
 COLUMN_KEYS = [field.name for field in dataclasses.fields(ColumnKeys)]
@@ -35,27 +39,44 @@ def source_of_command(keys: Mapping[str, str]) -> Source:
 
 
 def source_of(out: Replicates, keys: Mapping[str, Any]) -> Source:
-    """`keys` name a table's columns, or filter a folder."""
+    """Read replicates. `keys` say how to summarise them, and name a table's columns or filter a folder."""
+    if not (out is None or isinstance(out, pd.DataFrame | str | os.PathLike)):
+        raise InputError(f"Give a results folder, a file or a DataFrame of replicates, not {type(out).__name__}.")
     column_keys = ColumnKeys(**{key: keys[key] for key in COLUMN_KEYS if key in keys})
     others = {key: value for key, value in keys.items() if key not in COLUMN_KEYS}
-    superseded = values.boolean("superseded", others.pop("superseded", False))
+    others = as_filters(out, others, [name for name in SummaryKeys.declared() if name not in ("measures", "reference")])
+    wanted, superseded = SummaryKeys.taken_from(others), values.boolean("superseded", others.pop("superseded", False))
+    checked_functions(wanted)  # before any rows are read
     if isinstance(out, pd.DataFrame):
         _refuse_filters(others, superseded, [])
         table, names = out, [*out, *filter(None, out.index.names)]
-    elif out is not None and not isinstance(out, str | os.PathLike):
-        raise InputError(f"Give a results folder, a file or a DataFrame of replicates, not {type(out).__name__}.")
     elif (path := stored_folder(out)).is_file():
         _refuse_filters(others, superseded, READ_KEYS)
-        table, names = _read_file(path, column_keys, others)
+        table, names = _read_file(path, column_keys, others, wanted)
     else:
-        return _read_folder(path, column_keys, others, superseded)
+        return Source.of(_read_folder(path, column_keys, others, superseded), wanted)
     if is_own(list(table)) and "method" in column_keys.given and str(column_keys.method) not in table:
         raise InputError("Filters apply to a folder. Select the DataFrame's rows before passing it.")
-    rows = as_rows(table, column_keys, CAUSAL_LAYOUT)
+    rows = as_rows(table, column_keys, CAUSAL_LAYOUT, wanted)
     if not is_own(names):
         for note in column_keys.notes(names):
             messages.note(note)
-    return Source(rows)
+    return Source(rows, wanted)
+
+
+def as_filters(out: Replicates, keys: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Of these `names`, make a filter of each key that a folder's process has as a parameter, such as alpha."""
+    given = [name for name in names if keys.get(name) is not None]
+    if not given or isinstance(out, pd.DataFrame) or not stored_folder(out).is_dir():
+        return dict(keys)
+    cases = [request.case for request in read_catalogue(stored_folder(out), DOMAINS).requests]
+    parameters = [name for name in given if any(name in case.process.options for case in cases)]
+    for name in parameters:
+        messages.note(
+            f"{name}= filters the parameter of that name. For its other meaning, pass the rows from simstudy.load(), "
+            "or give it to `run`."
+        )
+    return {f"process.{name}" if name in parameters else name: value for name, value in keys.items()}
 
 
 def _refuse_filters(keys: Mapping[str, Any], superseded: bool, allowed: list[str]) -> None:
@@ -64,10 +85,10 @@ def _refuse_filters(keys: Mapping[str, Any], superseded: bool, allowed: list[str
         raise InputError("superseded= applies to a folder. A table is summarised as it is.")
     for key in keys:
         if key not in allowed:
-            raise InputError(f"{advice} {unknown('key', key, [*COLUMN_KEYS, 'measures', 'reference', *allowed])}")
+            raise InputError(f"{advice} {unknown('key', key, [*COLUMN_KEYS, *SummaryKeys.declared(), *allowed])}")
 
 
-def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], superseded: bool) -> Source:
+def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], superseded: bool) -> Results:
     if refused := [key for key in keys.given if key not in FILTERS_TOO]:
         if not out.exists():
             raise InputError(f"There is no file {out}. Check the path.")
@@ -75,10 +96,12 @@ def _read_folder(out: Path, keys: ColumnKeys, filters: Mapping[str, Any], supers
             f"{refused[0]}= applies to a file or a DataFrame, and {out} is a folder. "
             "To read a stored study in another way, pass the rows from simstudy.load()."
         )
-    return Source.of(read_folder(out, {**filters, **keys.given}, DOMAINS, superseded))
+    return read_folder(out, {**filters, **keys.given}, DOMAINS, superseded)
 
 
-def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+def _read_file(
+    path: Path, keys: ColumnKeys, options: Mapping[str, Any], summary: SummaryKeys
+) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns in use, and the names of all. No other column of somebody else's file can stop a summary."""
     from simstudy.io.read import read_table  # slow to import, and a folder does not need it
 
@@ -87,14 +110,17 @@ def _read_file(path: Path, keys: ColumnKeys, options: Mapping[str, Any]) -> tupl
     found = keys.resolved(file.names)
     if is_own(file.names):
         wanted, text = file.names, [*OWN_TEXT, found["method"]]
-    elif {"estimate", "lower", "p_value"} & set(found):
+    elif {"estimate", "lower", "p_value"} & set(found) or has_own_measures(summary):
         wanted, text = [*found.values(), *keys.factors(file.names)], [found.get("method")]
+        of_policies = [summary.pool, *(["warnings"] if summary.warnings_as_failures else [])]
+        wanted += [name for name in file.names if name in of_policies or has_functions(summary)]
     else:
         raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(file.names)}.")
     numeric = [name for key, name in found.items() if key not in ("method", "replicate")]
+    numeric += outcome_columns(file.names, summary)
     read = {
         name: file.column(name, as_factor=name in text, as_number=name in numeric, may_be_infinite=True)
-        for name in wanted
+        for name in dict.fromkeys([*wanted, *numeric])
     }
     table = pd.DataFrame({name: _plain(column) for name, column in read.items()})
     for note in file.notes:

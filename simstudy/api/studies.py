@@ -6,16 +6,19 @@ from types import EllipsisType
 from typing import Any, TypeAlias
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from simstudy.api.domains import DOMAINS
+from simstudy.api.summaries import MeasureNames
 from simstudy.base import messages, values
+from simstudy.paper.layout import study_tables
 from simstudy.report.incidents import incident_notes
+from simstudy.report.notebook import shown_as
 from simstudy.report.notes import cautions
 from simstudy.report.parts import parts_of
 from simstudy.report.source import Source
 from simstudy.study.execute.replay import Replay, replay_stored, replay_study
 from simstudy.study.execute.runner import run_study
-from simstudy.study.measures import chosen_measures, columns
 from simstudy.study.spec.configure import configure
 from simstudy.study.store.preview import check_summary
 from simstudy.study.store.results import read_folder, stored_folder
@@ -23,7 +26,7 @@ from simstudy.study.store.results import read_folder, stored_folder
 File: TypeAlias = str | os.PathLike[str]
 Names: TypeAlias = str | Sequence[str]
 Method: TypeAlias = str | Callable[..., Any]
-ByTarget: TypeAlias = float | Mapping[str, float]
+ByTarget: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 MOST_NOTES = 12
 
@@ -49,11 +52,17 @@ def run(
     n_jobs: int | None = None,
     executor: Any = None,
     out: File | None = None,
-    target_mcse: float | None = None,
+    target_mcse: float | Mapping[str, float] | None = None,
     replicates: str | None = None,
     exclude_failed: str | EllipsisType | None = ...,
-    measures: Names | None = None,
+    failed_draws: str | None = None,
+    measures: MeasureNames | None = None,
     reference: str | None = None,
+    alpha: float | Sequence[float] | None = None,
+    pool: str | None = None,
+    failures: str | None = None,
+    warnings_as_failures: bool | None = None,
+    mcse: bool = False,
     effect: Names | None = None,
     working: Mapping[str, Any] | None = None,
     correct: Names | None = None,
@@ -87,11 +96,13 @@ def run(
             sets the parameters of the configured process.
         parameters: The process's keyword arguments. Lists, ranges and 1-D arrays are crossed; a tuple is one value.
         scenarios: Rows of parameters and `N`, taken one by one: a list of dicts, a DataFrame or a CSV file.
-        truth: A number, a dict by target, or a function of the parameters and `N` that returns either.
+        truth: A number, a dict by target, or a function of the parameters and `N` that returns either. An array or
+            a Series in place of a number is a target for each element.
         null_value: What power and p-values test against: a number or a dict by target. Default 0, or 1 for a ratio.
         methods: Built-in names, `file.function`, callables, or a dict from name to any of those. `method(data, rng)`
             returns a number, `(estimate, se)`, a dict of `estimate`, `se`, `lower`, `upper`, `df`, `p_value` and
-            diagnostics, or a dict from target to any of these. Default: the paper's five, plain and as published.
+            numbers of its own, or a dict from target to any of these. For a vector target they are vectors.
+            Default: the paper's five, plain and as published.
         N: The sample size. Default 1000.
         M: The number of replicates. Default 2000.
         seed: The seed of every random stream. Default 1.
@@ -108,12 +119,21 @@ def run(
         executor: A `concurrent.futures.Executor` or a Dask `Client` that runs the tasks, in place of joblib. The
             rows are stored from here, and the executor is left open.
         out: The folder of stored replicates. Default results/runs.
-        target_mcse: Stop before `M` once every coverage has at most this Monte Carlo SE.
+        target_mcse: Stop before `M` once every coverage has at most this Monte Carlo SE. A dict gives the
+            precision of any measures, as in `{"fdp_mean": 0.002}`.
         replicates: "FIRST-LAST", counted from 0, to compute a part of `M`.
         exclude_failed: Summaries leave out every replicate in which this method failed. None keeps them all, which
             is the default but for Models 5a and 5b.
-        measures: Measures to add to the default ones, such as "power", or "all".
+        failed_draws: What an exception in the process does: "stop" the study (the default), or "count" as a failure
+            of every method in that replicate.
+        measures: Measures to add to the default ones: names such as "power" or "loss_mean", "all", or a dict of
+            functions of the rows. This key and the next six are those of `summarize`, and change no row.
         reference: The method that the others are compared with, replicate by replicate.
+        alpha: The tests' level, or several. Default 1 − `level`.
+        pool: "estimand" measures all the targets together.
+        failures: "common" uses only the replicates in which every method succeeded. Default "each".
+        warnings_as_failures: Count a row with a warning as a failure. Default False.
+        mcse: Whether the table in a notebook shows every Monte Carlo SE.
         effect: The paper's "het", "const" or "const_text". Default "het".
         working: Formulas for `propensity` and `outcome`, each a string or a dict of `right` and `wrong`.
         correct: Which working models are right: "both", "ps_only", "or_only", "neither". Default: all there are.
@@ -132,12 +152,14 @@ def run(
         folds: The learners' folds: a number or a column. Default 5.
         tmle_folds: The folds of TMLE's outcome model. Default 5.
         wild: The wild bootstrap's `scale`, `bias_correction` and `interval`.
-        method: Options by method, such as `{"jackknife": {"groups": 100}}`.
+        method: Options by method, such as `{"jackknife": {"groups": 100}}`, also for your own. A list sweeps an
+            option on the same data sets.
         **dotted: Nested keys by their dotted names, such as `**{"process.noise_sd": 1}`. A leading + adds a key, as
             in Hydra.
 
     Returns:
         A row for each scenario, target and method: the measures, their Monte Carlo SEs, and counts of failures.
+        A notebook shows it as the table that the command prints.
 
     Raises:
         InputError: If a key, the process or a method cannot work. Finished replicates are kept.
@@ -155,20 +177,19 @@ def run(
         >>> summary["esd"].round(1).tolist()
         [0.1, 0.3]
     """
-    named = {key: value for key, value in locals().items() if key not in ("measures", "reference", "dotted")}
+    named = {key: value for key, value in locals().items() if key not in ("mcse", "dotted")}
     keys = {key: value for key, value in named.items() if value is not (... if key == "exclude_failed" else None)}
-    extra = chosen_measures(measures)
-    planned = configure(keys | dotted, DOMAINS)
-    check_summary(planned, extra, reference)
-    source = Source.of(run_study(planned))
-    summary = source.summary(extra, reference)
+    with_mcse, planned = values.boolean("mcse", mcse), configure(keys | dotted, DOMAINS)
+    check_summary(planned)
+    source = Source.of(run_study(planned), planned.summary_keys)
+    summary = source.summary()
     incidents = (note for notes in incident_notes(source, summary, parts_of(summary)) for note in notes)
-    notes = list(dict.fromkeys([*cautions(columns.records(summary.series)), *incidents]))
+    notes = list(dict.fromkeys([*cautions(summary), *incidents]))
     for note in notes[:MOST_NOTES]:
         messages.note(note)
     if len(notes) > MOST_NOTES:
         messages.note(f"There are {len(notes) - MOST_NOTES} more such notes. `simstudy summarize` prints them all.")
-    return summary.tidy
+    return shown_as(summary.tidy, study_tables(source, summary, with_mcse))
 
 
 def load(out: File | None = None, *, superseded: bool = False, **filters: Any) -> pd.DataFrame:
@@ -216,7 +237,7 @@ def replay(replicate: int, out: File | None = None, *, trust: bool = False, **ke
     """
     number = values.whole_number("replicate", replicate, least=0)
     if _has_objects(keys) or keys.keys() & {"study", "config_dir"}:
-        keys = {key: value for key, value in keys.items() if key not in ("measures", "reference")}
+        keys.pop("mcse", None)
         return replay_study(configure(keys if out is None else keys | {"out": out}, DOMAINS), number)
     return replay_stored(stored_folder(out), number, keys, values.boolean("trust", trust), DOMAINS)
 

@@ -1,24 +1,34 @@
 """`summarize` and `plot`, for stored replicates and for those made elsewhere."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from simstudy.api.sources import Replicates, source_of
-from simstudy.base import messages
+from simstudy.api.sources import Replicates, as_filters, source_of
+from simstudy.base import messages, values
+from simstudy.paper.layout import study_tables
+from simstudy.report.notebook import shown_as
 from simstudy.report.notes import gaps
-from simstudy.study.measures import chosen_measures, columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+OwnMeasures: TypeAlias = Mapping[str, Callable[[pd.DataFrame], float] | str]
+MeasureNames: TypeAlias = str | OwnMeasures | Sequence[str | OwnMeasures]
 
 
 def summarize(
     out: Replicates = None,
     *,
-    measures: str | Sequence[str] | None = None,
+    measures: MeasureNames | None = None,
     reference: str | None = None,
+    alpha: float | Sequence[float] | None = None,
+    pool: str | None = None,
+    failures: str | None = None,
+    warnings_as_failures: bool | None = None,
+    mcse: bool = False,
     truth: float | str | None = None,
     estimate: str | None = None,
     se: str | None = None,
@@ -43,7 +53,14 @@ def summarize(
         out: A folder that `run` wrote (by default results/runs), rows from `load`, or any DataFrame or file
             (CSV, Parquet, Excel, Stata, SPSS, SAS) with a row for each replicate and method.
         measures: Measures to add to the default ones, such as "power" or ["mse", "median_bias"], or "all".
+            NAME_mean is the mean of a number that the methods return, or of a table's column. A dict gives measures
+            of your own: `function(rows)` returns a number from a DataFrame of the replicates that one row uses.
         reference: The method that the others are compared with, over the replicates in which both succeeded.
+        alpha: The level at which p-values reject, or several, each with rows of its own. Default 1 − `level`.
+        pool: "estimand" measures all the targets together. For a table made elsewhere, its column of targets.
+        failures: "common" uses only the replicates in which every method succeeded. Default "each".
+        warnings_as_failures: Count a row with a warning as a failure. Default False.
+        mcse: Whether the table in a notebook shows every Monte Carlo SE.
         truth: The true value, or its column. Without it, only the measures that need no truth are given.
         estimate: The column of estimates. A missing estimate counts as a failure.
         se: The column of standard errors. Without `lower` and `upper` they give Wald intervals.
@@ -64,6 +81,7 @@ def summarize(
         A row for each scenario and method: what tells it apart, the measures, their Monte Carlo SEs (NAME_mcse),
         the counts of replicates, and the other settings. `bias` is the absolute bias in % of the truth, and
         `signed_bias` the mean error. Ratios are summarised on the log scale.
+        A notebook shows it as the table that the command prints.
 
     Raises:
         InputError: If a column, measure, filter or reference is unknown or ambiguous, or a replicate is repeated.
@@ -75,22 +93,26 @@ def summarize(
            signed_bias    cp  n
         0         0.15  0.75  4
     """
-    extra = chosen_measures(measures)
+    with_mcse = values.boolean("mcse", mcse)
+    wanted = {"measures": measures, "reference": reference, "alpha": alpha, "pool": pool}
+    policies = {"failures": failures, "warnings_as_failures": warnings_as_failures}
     results = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p_value, "df": df}
     design = {"truth": truth, "null_value": null_value, "level": level, "method": method, "replicate": replicate}
-    source = source_of(out, {**results, **design, "by": by, "superseded": superseded, **filters})
-    summary = source.summary(extra, reference)
-    for note in [*gaps(columns.records(summary.series)), *source.distinct_remarks]:
+    source = source_of(out, {**wanted, **policies, **results, **design, "by": by, "superseded": superseded, **filters})
+    summary = source.summary()
+    for note in [*gaps(summary), *source.distinct_remarks]:
         messages.note(note)
-    return summary.tidy
+    return shown_as(summary.tidy, study_tables(source, summary, with_mcse))
 
 
 def plot(
     out: Replicates = None,
-    kind: Literal["lollipop", "zip", "estimates", "nested_loop", "sweep"] = "lollipop",
+    kind: Literal["lollipop", "zip", "estimates", "nested_loop", "sweep", "heat", "se"] = "lollipop",
     *,
-    measures: str | Sequence[str] | None = None,
+    measures: MeasureNames | None = None,
     x: str | None = None,
+    rows: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
     reference: str | None = None,
     **keys: Any,
 ) -> "Figure":
@@ -99,12 +121,16 @@ def plot(
     Args:
         out: Replicates, in any form that `summarize` takes.
         kind: "lollipop" shows measures with Monte Carlo intervals; "zip" every interval, ranked by its distance
-            from the truth; "estimates" their distribution; "nested_loop" measures across all scenarios; and
-            "sweep" measures against one setting.
-        measures: What a lollipop, nested-loop or sweep plot shows, by default the signed bias, ESD and coverage.
-        x: The setting on a sweep's horizontal axis. It may be left out where only one varies.
+            from the truth; "estimates" their distribution; "nested_loop" measures across all scenarios; "sweep"
+            measures against one setting; "heat" measures as coloured cells; and "se" each estimate against its SE.
+        measures: What a plot of measures shows, by default the signed bias, ESD and coverage. Any that `summarize`
+            takes.
+        x: The setting, or the methods' option, on a sweep's horizontal axis. It may be left out where only one varies.
+        rows: The factors whose levels make the rows of panels, or of a heat map's cells: any varied settings,
+            options, "target" or "method".
+        columns: Likewise for the columns.
         reference: The method to compare with, for measures such as "relative_precision".
-        **keys: The column names and filters that `summarize` takes.
+        **keys: The policies, column names and filters that `summarize` takes.
 
     Returns:
         A matplotlib figure, made without pyplot. A notebook shows it, and `savefig` writes it.
@@ -119,9 +145,13 @@ def plot(
         >>> title = figure.axes[0].set_title("Complete cases")
         >>> figure.savefig("zip.pdf")
     """
-    from simstudy.report.plots.choice import chosen_plot  # matplotlib is slow to import
+    from simstudy.report.plots.choice import Request, draw  # matplotlib is slow to import
 
-    draw, source = chosen_plot(kind, measures, x, reference), source_of(out, keys)
+    facets = {"rows": rows, "columns": columns}
+    sizes = [name for name, value in facets.items() if np.asarray(value).dtype.kind in "if"]
+    keys = as_filters(out, keys | facets, sizes)  # a process may have a parameter called rows
+    request = Request.checked(kind, x, keys.pop("rows", None), keys.pop("columns", None))
+    source = source_of(out, keys | {"measures": measures, "reference": reference})
     for remark in source.distinct_remarks:
         messages.note(remark)
-    return draw(source)
+    return draw(request, source)

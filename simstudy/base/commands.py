@@ -12,6 +12,7 @@ def command_line(command: str, keys: Mapping[str, Any]) -> str:
 
 
 def _text(value: Any) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
         return ",".join(f"[{_text(item)}]" if isinstance(item, list) else _text(item) for item in value)
     return str(value)

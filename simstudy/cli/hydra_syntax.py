@@ -8,7 +8,11 @@ from simstudy.base.errors import InputError
 
 SHOW_CONFIG = "--cfg"  # the key under which that flag reaches `run`
 SHORT_FLAGS = {"-c": "--cfg", "-cd": "--config-dir", "-m": "--multirun"}
-COMMANDS_BY_FLAG = {"--cfg": ("run",), "--config-dir": ("run", "truth"), "--multirun": ("run", "truth")}
+COMMANDS_BY_FLAG = {
+    "--cfg": ("run",),
+    "--config-dir": ("run", "solve", "truth"),
+    "--multirun": ("run", "solve", "truth"),
+}
 OTHER_FLAGS = (
     *("--config-name", "-cn", "--config-path", "-cp", "--experimental-rerun", "--hydra-help", "--info", "-i"),
     *("--package", "-p", "--resolve", "--run", "-r", "--shell-completion", "-sc", "--version"),

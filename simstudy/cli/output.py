@@ -1,7 +1,9 @@
-"""The keys that choose how a command prints its result."""
+"""How a command prints its result, and nothing else, on stdout."""
 
+import contextlib
+import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 
@@ -25,3 +27,17 @@ def printer(keys: dict[str, str]) -> Callable[..., None]:
             messages.note(note)
 
     return show
+
+
+@contextlib.contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep the results alone on stdout, whatever a user's code prints, or a new Python process as it starts."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)

@@ -7,8 +7,13 @@ usage: simstudy report [out=results/runs] [key=value ...]
   data        a file of replicates made elsewhere, with the keys that
               `simstudy summarize --help` lists
   to          where to write        (OUT/report, or FILE's name with _report)
-  measures    more columns, such as power,width, or all
+  measures    more columns, such as power,width,loss_mean or all; a function
+              of the rows as file.function
   reference   a method to compare the others with, replicate by replicate
+  alpha       the tests' level, or several                         (1 - level)
+  pool        estimand measures all targets together; for data=, their column
+  failures    common uses only replicates in which every method succeeded
+  warnings_as_failures  true counts a row with a warning as a failure
   M           use only the first M replicates
   superseded  true adds the results of code that has since changed
 
@@ -20,14 +25,12 @@ from pathlib import Path
 from simstudy.api.sources import source_of_command
 from simstudy.base.files import writable_folder
 from simstudy.report.study_report import write_report
-from simstudy.study.measures import chosen_measures
 
 
 def main(keys: dict[str, str]) -> None:
-    measures, reference = chosen_measures(keys.pop("measures", None)), keys.pop("reference", None)
     to: str | Path | None = keys.pop("to", None)
     source = source_of_command(keys)
-    summary = source.summary(measures, reference)
+    summary = source.summary()
     if to is None:
         to = source.out / "report" if source.out else f"{Path(keys.get('data') or keys['out']).stem}_report"
     print(f"Wrote {write_report(source, summary, writable_folder('to', to))}")

@@ -21,9 +21,12 @@ usage: simstudy run model=2 effect=het [key=value ...]
   process      your own process as file.function, with truth= and process.*
   timeout      seconds for one call of a method of your own
   retry        true computes failed rows again
-  target_mcse  stop before M once every coverage is this precise
-  measures     more columns, such as power,width, or all
+  target_mcse  stop before M once every coverage is this precise; for another
+               measure, as in target_mcse.loss_mean=0.01
+  failed_draws count makes an error in the process a failed replicate   (stop)
+  measures     more columns, such as power,width,loss_mean or all
   reference    a method to compare the others with, replicate by replicate
+  alpha, pool, failures, warnings_as_failures               as for `summarize`
   mcse         true shows every Monte Carlo SE
   format       table or csv                                            (table)
 
@@ -38,18 +41,15 @@ scale, trim, cluster, survey_weights and learners are as for `estimate`.
 docs/running-studies.md has the rest.
 """
 
-import contextlib
-import os
-import sys
-from collections.abc import Iterator
-
 from simstudy.api.domains import DOMAINS
 from simstudy.cli.hydra_syntax import SHOW_CONFIG
+from simstudy.cli.output import stdout_to_stderr
 from simstudy.cli.summary_output import SummaryPrinter
 from simstudy.report.source import Source
 from simstudy.study.execute.runner import run_study
 from simstudy.study.spec.compose import compose
 from simstudy.study.spec.configure import configure
+from simstudy.study.store.preview import check_summary
 
 
 def main(keys: dict[str, str]) -> None:
@@ -57,11 +57,11 @@ def main(keys: dict[str, str]) -> None:
     if keys.pop(SHOW_CONFIG, None):
         _print_configs(keys)
         return
-    with _stdout_to_stderr():
+    with stdout_to_stderr():
         study = configure(keys, DOMAINS)
-        printer.check(study)
+        check_summary(study)
         results = run_study(study)
-    printer.show(Source.of(results))
+    printer.show(Source.of(results, study.summary_keys))
 
 
 def _print_configs(keys: dict[str, str]) -> None:
@@ -69,17 +69,3 @@ def _print_configs(keys: dict[str, str]) -> None:
     from omegaconf import OmegaConf  # slow to import, and a study on its own process may not need it
 
     print("---\n".join(map(OmegaConf.to_yaml, compose(keys, DOMAINS).as_written())), end="")
-
-
-@contextlib.contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep the results alone on stdout, whatever a user's code prints, or a new Python process as it starts."""
-    sys.stdout.flush()
-    original = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(original, 1)
-        os.close(original)

@@ -6,8 +6,13 @@ usage: simstudy summarize [out=results/runs] [key=value ...]
   out         the folder that `run` wrote                       (results/runs)
   M           use only the first M replicates
   superseded  true adds the results of code that has since changed
-  measures    more columns, such as power,width, or all
+  measures    more columns, such as power,width,loss_mean or all; a function
+              of the rows as file.function
   reference   a method to compare the others with, replicate by replicate
+  alpha       the tests' level, or several                         (1 - level)
+  pool        estimand measures all targets together; for data=, their column
+  failures    common uses only replicates in which every method succeeded
+  warnings_as_failures  true counts a row with a warning as a failure
   mcse        true shows every Monte Carlo SE
   format      table or csv                                             (table)
 

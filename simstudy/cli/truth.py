@@ -25,6 +25,7 @@ from simstudy.study.code import loading
 from simstudy.study.spec.configure import configure
 from simstudy.study.spec.parts import Truth
 from simstudy.study.spec.plan import Case
+from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.store.catalogue import case_settings, shown_settings
 
 ROUTES = ("exact", "superpopulation")
@@ -35,6 +36,8 @@ def main(keys: dict[str, str]) -> None:
     show = printer(keys)
     routes = values.choices("route", keys.pop("route", "both"), (*ROUTES, "both"))
     draws = values.whole_number("draws", keys.pop("draws"), least=100, most=10**7) if "draws" in keys else None
+    for key in keys.keys() & SummaryKeys.declared().keys() if "config_dir" not in keys else ():
+        raise InputError(f"{key} applies to summaries, not to `truth`. Leave it out.")
     cases = list(configure(keys, DOMAINS).cases)
     labels: list[str] = [name for name in ("model", "effect") if name in cases[0].settings]
     labels += [name for name in shown_settings(cases) if name.startswith(CHANGE_THE_TRUTH)]

@@ -17,7 +17,7 @@ INTRODUCTION = (
 
 
 def write_paper(results: Results, folder: Path, rhc_analysis: rhc.RhcAnalysis | None) -> tuple[Path, Comparison]:
-    summary, comparison = results.summary(), compare(results)
+    summary, comparison = results.summary().tidy, compare(results)
     first, M = summary.iloc[0], results.rows["replicate"].nunique()
     document = Document("Variance estimation for the ATT and ATC, reproduced", folder)
     tables = comparison_tables.all_tables(comparison)

@@ -3,13 +3,14 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from simstudy.report.naming import Record, has
 from simstudy.report.parts import Part
 from simstudy.report.table import MISSING, decimals_for, fixed
-from simstudy.study.measures import COMPARISONS, GENERAL_MEASURES, PAPER_MEASURES, Unit, measure_named
+from simstudy.study.measures import COMPARISONS, GENERAL_MEASURES, MEASURES, PAPER_MEASURES, Measure, Unit
+from simstudy.study.measures.outcomes import DIFFERENCE, MEAN
 
 
 class Column(NamedTuple):
@@ -25,13 +26,12 @@ class Section(NamedTuple):
     rows: Sequence[Record]
 
 
-def heading(name: str, causal: bool) -> str:
-    measure = measure_named(name)
+def heading(measure: Measure, causal: bool) -> str:
     return measure.heading if causal else measure.general_heading or measure.heading
 
 
 def lacks_relative_bias(row: Record) -> bool:
-    return math.isnan(row["bias"]) and not math.isnan(row["signed_bias"])
+    return math.isnan(row["bias"]) and not math.isnan(row["signed_bias"]) and row["n_targets"] == 1
 
 
 def filled(names: Sequence[str], rows: Sequence[Record]) -> list[str]:
@@ -49,19 +49,24 @@ def compared_rows(part: Part) -> list[Record]:
     return [row for row in part.rows if row.get("n_paired") and not row["is_reference"]]
 
 
-def measure_columns(names: Sequence[str], rows: Sequence[Record], causal: bool, mcse: bool) -> list[Column]:
+def measure_columns(
+    names: Sequence[str], rows: Sequence[Record], causal: bool, mcse: bool, measures: Mapping[str, Measure] = MEASURES
+) -> list[Column]:
     decimals_of = _paper_decimals(rows) if causal else _general_decimals(rows)
 
     def column(name: str) -> Column:
+        unit = measures[name].unit
+        own_decimals = _own_decimals(name, rows) if unit is Unit.OWN else None
+
         def cell(row: Record) -> str:
             if math.isnan(row[name]):
                 return MISSING
-            decimals = decimals_of(name, row)
+            decimals = decimals_of(unit, row) if own_decimals is None else own_decimals
             if not mcse:
                 return fixed(row[name], decimals)
             return f"{fixed(row[name], decimals + 1)} ({fixed(row[f'{name}_mcse'], decimals + 1)})"
 
-        return Column(heading(name, causal), cell)
+        return Column(heading(measures[name], causal), cell)
 
     return [column(name) for name in names]
 
@@ -72,16 +77,16 @@ def _scales(rows: Sequence[Record]) -> list[float]:
     return [size for size in sizes if size < math.inf]
 
 
-def _paper_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
+def _paper_decimals(rows: Sequence[Record]) -> Callable[[Unit, Record], int]:
     """Two, as in the paper, unless the outcome's scale would leave no digits to see."""
     typical = statistics.median(_scales(rows) or [1])
     units = 2 if typical >= 0.1 else decimals_for(typical, 2)
 
     by_unit = {Unit.OUTCOME: units, Unit.BIAS: units + 1, Unit.SQUARED: 2 * units - 1}
-    return lambda name, _: by_unit.get(measure_named(name).unit, 2)
+    return lambda unit, _: by_unit.get(unit, 2)
 
 
-def _general_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
+def _general_decimals(rows: Sequence[Record]) -> Callable[[Unit, Record], int]:
     """For each target, three digits of a typical error and two of the smallest."""
     by_target = defaultdict(list)
     for row in rows:
@@ -94,8 +99,7 @@ def _general_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
         units[target] = max(decimals_for(typical, 3), decimals_for(smallest, 2))
         squares[target] = max(decimals_for(typical * typical, 3), decimals_for(smallest * smallest, 2))
 
-    def decimals(name: str, row: Record) -> int:
-        unit = measure_named(name).unit
+    def decimals(unit: Unit, row: Record) -> int:
         if unit is Unit.SQUARED:
             return squares[row.get("estimand")]
         if unit in (Unit.OUTCOME, Unit.BIAS):
@@ -105,21 +109,38 @@ def _general_decimals(rows: Sequence[Record]) -> Callable[[str, Record], int]:
     return decimals
 
 
+def _own_decimals(name: str, rows: Sequence[Record]) -> int:
+    """For a user's measure, three digits of its largest value, or as many as reach a typical Monte Carlo SE."""
+    sizes = [abs(row[name]) for row in rows if 0 < abs(row[name]) < math.inf]
+    digits = decimals_for(max(sizes, default=0.1))
+    errors = [row[f"{name}_mcse"] for row in rows if row[f"{name}_mcse"] > 0]
+    return min(max(digits, decimals_for(statistics.median(errors), 1)), digits + 3) if errors else digits
+
+
 def count_column(title: str, name: str) -> Column:
     return Column(title, lambda row: str(row[name]))
 
 
 def further_sections(part: Part, mcse: bool) -> list[Section]:
     """The paired comparison and the diagnostics, where there are any."""
-    sections = []
+    sections, summary = [], part.summary
     if rows := compared_rows(part):
-        shown = measure_columns(filled(list(COMPARISONS), rows), part.rows, part.causal, mcse)
-        sections.append(Section(f"Against {part.summary.reference}", [*shown, count_column("Pairs", "n_paired")], rows))
-    if names := filled([f"{name}_mean" for name in part.summary.diagnostics], part.rows):
+        shown = measure_columns(shown_comparisons(part), part.rows, part.causal, mcse, summary.comparisons)
+        sections.append(Section(f"Against {summary.keys.reference}", [*shown, count_column("Pairs", "n_paired")], rows))
+    means = [f"{name}{MEAN}" for name in summary.outcomes]
+    if names := filled([name for name in means if name not in summary.asked], part.rows):
         rows = [row for row in part.rows if any(has(row, name) for name in names)]
-        sections.append(Section("Means of the diagnostics", [_diagnostic_column(name) for name in names], rows))
+        shown = measure_columns(names, rows, False, True, summary.measures) if mcse else list(map(_diagnostic, names))
+        sections.append(Section("Means of the diagnostics", shown, rows))
     return sections
 
 
-def _diagnostic_column(name: str) -> Column:
-    return Column(name.removesuffix("_mean"), lambda row: f"{row[name]:.4g}" if has(row, name) else MISSING)
+def shown_comparisons(part: Part) -> list[str]:
+    """The built-in comparisons that can be made, and those of the own measures in the main table."""
+    own = [f"{name}{DIFFERENCE}" for name in part.summary.asked]
+    names = [name for name in part.summary.comparisons if name in COMPARISONS or name in own]
+    return filled(names, compared_rows(part))
+
+
+def _diagnostic(name: str) -> Column:
+    return Column(name.removesuffix(MEAN), lambda row: f"{row[name]:.4g}" if has(row, name) else MISSING)

@@ -1,9 +1,11 @@
 """A folder of tables and figures, with one HTML page that shows them all."""
 
 import base64
+import contextlib
 import io
 import itertools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +37,16 @@ class Document:
 
     def text(self, *paragraphs: str) -> None:
         self._blocks += [("text", paragraph) for paragraph in paragraphs]
+
+    @contextlib.contextmanager
+    def folded(self, heading: str) -> Iterator[None]:
+        """What is added inside stays closed on the page until the reader opens it."""
+        self._blocks.append(("fold", heading))
+        yield
+        if self._blocks[-1][0] == "fold":
+            self._blocks.pop()
+        else:
+            self._blocks.append(("end of fold", ""))
 
     def table(self, name: str, table: Table) -> None:
         stem = self._new_stem("tables", name)

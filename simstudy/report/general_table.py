@@ -8,6 +8,8 @@ from simstudy.report.notes import replicate_span, truth_line, truth_text
 from simstudy.report.parts import Part
 from simstudy.report.table import Band
 
+MOST_IN_THE_TITLE = 4  # true values
+
 
 def title(part: Part) -> str:
     first = part.rows[0]
@@ -21,13 +23,18 @@ def title(part: Part) -> str:
     name = f"{case_text(first)}: " if has(first, "model") else ""
     truths = "" if _truth_needs_column(part) else truth_line(part.rows)
     if "estimand" not in part.factors and has(first, "estimand") and not truths:
-        truths = f"Target: {first['estimand']}"
+        truths = (
+            f"Target: {first['estimand']}" if any(row["n_estimate"] or row["n_interval"] for row in part.rows) else ""
+        )
     return f"{name}{', '.join(settings)}\n{truths}".strip()
 
 
 def _truth_needs_column(part: Part) -> bool:
     truths = {(row.get("estimand"), truth_text(row)) for row in part.rows if row["n"]}
-    return len(truths) > len({target for target, _ in truths})
+    targets = {target for target, _ in truths}
+    return len(truths) > len(targets) or (
+        len(targets) > MOST_IN_THE_TITLE and any(has(row, "truth") for row in part.rows)
+    )
 
 
 def main_section(part: Part, measures: list[Column]) -> Section:

@@ -20,5 +20,9 @@ def table_html(table: Table) -> str:
     return str(_macros().table(table))
 
 
+def notebook_html(tables: list[Table]) -> str:
+    return str(_macros().notebook(tables))
+
+
 def page_html(title: str, blocks: list[tuple[str, Any]]) -> str:
     return str(_macros().page(title, blocks))

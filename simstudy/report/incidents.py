@@ -14,7 +14,9 @@ from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.naming import Record, scenario_text, some
 from simstudy.report.parts import Part
 from simstudy.report.source import Source
+from simstudy.study.compute.protocol import FAILED_DRAW
 from simstudy.study.measures import Summary, columns
+from simstudy.study.measures.policies import WARNED
 
 LONGEST_MESSAGE = 300
 Notes = Iterator[tuple[int, str]]  # each with the number of its table
@@ -29,7 +31,9 @@ def incident_notes(source: Source, summary: Summary, parts: Sequence[Part]) -> l
         incidents.lost_resamples(),
         incidents.exclusions(),
         incidents.by_method(summary.replicates.ok & has_message, "message", "Caution"),
-        incidents.by_method(columns.numbers(rows, "warnings") > 0, "warning", "Warning"),
+        incidents.by_method(
+            (columns.numbers(rows, "warnings") > 0) & ~rows["status"].isin([WARNED]).to_numpy(), "warning", "Warning"
+        ),
         incidents.failures(),
     ):
         for table, note in found:
@@ -82,7 +86,8 @@ class _Incidents:
         found = self._where(columns.numbers(self._summary.rows, "excluded") > 0)
         totals = found.groupby("table").agg(series=("series", "first"), samples=("sample", "nunique"))
         for table, series, samples in totals.itertuples():
-            method = self._source.exclude_failed.get(self._series[series].get("series", "")) or "a method"
+            rule = self._source.exclude_failed.get(self._series[series].get("series", ""))
+            method = rule if rule and self._summary.keys.failures != "common" else "a method"
             yield table, f"The table leaves out the replicates in which {method} failed: {samples} in all."
 
     def by_method(self, chosen: Array, text_column: str, kind: str) -> Notes:
@@ -101,6 +106,8 @@ class _Incidents:
 
     def failures(self) -> Notes:
         found = self._where(~self._summary.replicates.ok, "status", "message")
+        yield from self._failed_draws(found[found["status"].isin([FAILED_DRAW])])
+        found = found[~found["status"].isin([FAILED_DRAW])]
         totals = found.groupby(["series", "status"], sort=False, dropna=False, observed=True).agg(
             count=("sample", "size"), message=("message", "first")
         )
@@ -114,6 +121,7 @@ class _Incidents:
         for (table, name, status), message in messages.items():
             where = _failure_counts(self._parts[table], counts[table, name, status])
             yield table, f"Failed, {name} ({status}): {where}.{f' First message: {message}' if message else ''}"
+        found = found[~found["status"].isin([WARNED])]  # a replay would show no failure
         if self._source.out is not None:
             for first in found.sort_values("replicate", kind="stable").drop_duplicates("table").itertuples():
                 keys = {
@@ -124,6 +132,18 @@ class _Incidents:
                 call = f"simstudy.replay({first.replicate}, {str(keys['out'])!r}, case={keys['case']!r})"
                 advice = call if keys["case"] in self._source.from_python else command_line("replay", keys)
                 yield first.table, f"To see the first failure:\n  {advice}"
+
+    def _failed_draws(self, found: pd.DataFrame) -> Notes:
+        for table, own in found.groupby("table"):
+            counts = own.drop_duplicates("sample").groupby("series").size().sort_values(ascending=False, kind="stable")
+            varied = [] if self._parts[table].causal else self._parts[table].varied
+            where = some(f"{n} at {scenario_text(self._series[series], varied)}" for series, n in counts.items())
+            yield (
+                table,
+                f"Failed draws count as failures of every method (failed_draws=count): "
+                f"{where if varied else f'{counts.sum()} of the replicates'}. The measures describe the other data "
+                f"sets. First message: {_brief(own['message'].iloc[0])}",
+            )
 
 
 def _failing_name(row: Record) -> str:
@@ -142,7 +162,7 @@ def _failure_counts(part: Part, counts: Sequence[tuple[Record, int]]) -> str:
             f"{estimand} {', '.join(f'{correct} {count}' for correct, count in panels.items())}"
             for estimand, panels in totals.items()
         )
-    if not (factors := part.factors):
-        return f"{counts[0][1]} of the replicates"
+    if not (factors := [name for name in part.factors if name != columns.ALPHA]):
+        return f"{counts[0][1]} of the {'estimates' if part.summary.keys.pool else 'replicates'}"
     worst_first = sorted(counts, key=lambda pair: -pair[1])
     return some(f"{count} at {scenario_text(row, factors)}" for row, count in worst_first)

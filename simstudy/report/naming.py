@@ -22,6 +22,7 @@ EFFECTS = {
     "het": "heterogeneous effect",
     "const_text": "constant effect of the text",
 }
+OPTION = "option."  # starts the name of a methods' option that a plot takes as a factor
 LISTED = 3  # scenarios in one sentence
 
 
@@ -39,6 +40,10 @@ def setting_name(name: str, causal: bool = False) -> str:
     """A causal study has keys of many kinds, so its process's parameters keep their prefix."""
     if name == "estimand" and not causal:
         return "target"
+    if name == columns.ALPHA:
+        return "test alpha"
+    if name == "label" or str(name).startswith(OPTION):
+        return "method" if name == "label" else name.removeprefix(OPTION)
     return str(name) if causal else str(name).removeprefix("process.").removeprefix("by.")
 
 
@@ -58,9 +63,10 @@ def case_text(row: Record, varied: Sequence[str] = ()) -> str:
 
 
 def scenario_text(row: Record, factors: Sequence[str]) -> str:
-    """A target stands for itself, and the others need their names."""
-    target = [value_text(row["estimand"])] if "estimand" in factors else []
-    return ", ".join([*target, *settings_text(row, [name for name in factors if name != "estimand"])])
+    """A target or a method stands for itself, and the others need their names."""
+    bare = [name for name in ("estimand", "label") if name in factors]
+    named = settings_text(row, [name for name in factors if name not in bare])
+    return ", ".join([*(value_text(row[name]) for name in bare), *named])
 
 
 def varied_settings(series: pd.DataFrame, settings: list[str], within: Sequence[str] = ()) -> list[str]:
@@ -76,6 +82,11 @@ def varied_settings(series: pd.DataFrame, settings: list[str], within: Sequence[
 
 def differing(rows: Sequence[Record], names: Iterable[str]) -> list[str]:
     return [name for name in names if len({value_text(row.get(name)) for row in rows}) > 1]
+
+
+def at_one_alpha(rows: Sequence[Record]) -> list[Record]:
+    """Leave out the series that repeat another's rows for a further level of the tests."""
+    return [row for row in rows if row.get(columns.ALPHA) == rows[0].get(columns.ALPHA)]
 
 
 def span(counts: Sequence[int]) -> str:

@@ -1,19 +1,22 @@
 """What a reader needs to know about a table's numbers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from simstudy.report.cells import compared_rows, filled, heading, lacks_relative_bias
-from simstudy.report.naming import Record, has, span, value_text
+from simstudy.base.errors import LISTED, listing
+from simstudy.report.cells import compared_rows, heading, lacks_relative_bias, shown_comparisons
+from simstudy.report.naming import Record, at_one_alpha, has, span, value_text
 from simstudy.report.parts import Part
+from simstudy.report.policy_notes import policy_notes
 from simstudy.report.table import MISSING, fixed
-from simstudy.study.measures import COMPARISONS, measure_named
+from simstudy.study.measures import MEASURES, Measure, Summary, columns
+from simstudy.study.measures.columns import ALPHA
 
 RESULTS = {"n_estimate": "estimate", "n_se": "SE", "n_interval": "interval", "n_p_value": "p-value", "n_truth": "truth"}
 
 
 def replicate_span(rows: Sequence[Record]) -> str:
-    return span([row["n"] + row["n_failed"] + row["n_excluded"] for row in rows])
+    return span([row["n_replicates"] for row in rows])
 
 
 def truth_text(row: Record) -> str:
@@ -30,25 +33,29 @@ def truth_line(rows: Sequence[Record]) -> str:
     return f"{start} {', '.join(truths)}" if truths else ""
 
 
-def definitions(measures: Sequence[str], causal: bool = True) -> str:
-    return " ".join(f"{heading(name, causal)}: {measure_named(name).definition}." for name in measures)
+def definitions(names: Sequence[str], causal: bool = True, measures: Mapping[str, Measure] = MEASURES) -> str:
+    return " ".join(f"{heading(measures[name], causal)}: {measures[name].definition}." for name in names)
 
 
 def measure_notes(part: Part, shown: Sequence[str], mcse: bool) -> list[str]:
     """The definitions come first."""
-    precision = [f"Replicates used: {span([row['n'] for row in part.rows])}.", _precision(part, shown, mcse)]
+    precision = [
+        f"{'Estimates' if part.summary.keys.pool else 'Replicates'} used: {span([row['n'] for row in part.rows])}.",
+        _precision(part, shown, mcse),
+    ]
     if drawn := max(row["truth_mcse"] for row in part.rows):
         precision.append(
             f"The truth is from many data sets drawn at this N. Its Monte Carlo SE, at most {drawn:.2g}, "
             "is part of the bias's."
         )
     return [
-        definitions(shown, part.causal),
+        definitions(shown, part.causal, part.summary.measures),
         " ".join(precision),
         *_tests(part, shown),
         *_comparison(part),
         *_unfilled(part, shown),
-        *cautions(part.rows),
+        *policy_notes(part.summary.keys, part.rows),
+        *cautions(part.summary, part.rows),
     ]
 
 
@@ -62,46 +69,56 @@ def _precision(part: Part, shown: Sequence[str], mcse: bool) -> str:
 
 
 def _distinct(rows: Sequence[Record], name: str) -> str:
-    return " or ".join(dict.fromkeys(value_text(row[name]) for row in rows))
+    distinct = list(dict.fromkeys(value_text(row[name]) for row in rows))
+    return " or ".join(distinct) if len(distinct) <= LISTED else listing(distinct)
 
 
 def _tests(part: Part, shown: Sequence[str]) -> list[str]:
     levels = _distinct(part.rows, "level")
     if {"power", "rejection"} & set(shown):
-        return [f"The null value is {_distinct(part.rows, 'null_value')}, and the confidence level {levels}."]
+        nulls = (
+            _distinct(part.rows, "null_value") if all(has(row, "null_value") for row in part.rows) else "each target's"
+        )
+        if part.summary.keys.alpha:
+            return [f"The null value is {nulls}. The tests' level is {_distinct(part.rows, ALPHA)}."]
+        return [f"The null value is {nulls}, and the confidence level {levels}."]
     return [] if levels == "0.95" else [f"The confidence level is {levels}."]
 
 
 def _comparison(part: Part) -> list[str]:
-    reference = part.summary.reference
+    reference = part.summary.keys.reference
     if reference is None:
         return []
-    if not (rows := compared_rows(part)):
+    if not compared_rows(part):
         return [f"No other method shares a successful replicate with {reference} here, so none is compared with it."]
-    names = filled(list(COMPARISONS), rows)
-    return [f"Against {reference}, in the replicates where both succeeded. {definitions(names)}"]
+    defined = definitions(shown_comparisons(part), measures=part.summary.comparisons)
+    return [f"Against {reference}, in the replicates where both succeeded. {defined}"]
 
 
 def _unfilled(part: Part, shown: Sequence[str]) -> list[str]:
     notes, wanted = [], [name for name in part.summary.asked if name not in shown]
     if any(map(lacks_relative_bias, part.rows)) and (part.causal or "bias" in part.summary.asked):
-        signed = heading("signed_bias", part.causal)
+        signed = heading(MEASURES["signed_bias"], part.causal)
         notes.append(f"Relative bias is undefined where the truth cannot be told from 0. {signed} is the signed bias.")
         wanted = [name for name in wanted if name != "bias"]
-    if unknown := [row for row in part.rows if not has(row, "truth")]:
+    if unknown := [row for row in part.rows if _needs_a_truth(row)]:
         notes.append(f"The truth{_of_targets(unknown, part.rows)} is not known, so bias and coverage are not measured.")
     if wanted:
         notes.append(f"These results cannot give {', '.join(wanted)}.")
     return notes
 
 
+def _needs_a_truth(row: Record) -> bool:
+    return not (has(row, "truth") or row["n_truth"]) and bool(row["n_estimate"] or row["n_interval"])
+
+
 def _of_targets(some: Sequence[Record], rows: Sequence[Record]) -> str:
     return f" of {_distinct(some, 'estimand')}" if len(some) < len(rows) and "estimand" in rows[0] else ""
 
 
-def cautions(rows: Sequence[Record]) -> list[str]:
-    """What would be misread without a word, in a CSV file too."""
-    notes = []
+def cautions(summary: Summary, rows: Sequence[Record] | None = None) -> list[str]:
+    """What would be misread without a word, in a CSV file too. `rows` are some of the summary's, by default all."""
+    rows, notes = columns.records(summary.series) if rows is None else rows, []
     if ratios := [row for row in rows if row["ratio"]]:
         notes.append(
             f"The measures{_of_targets(ratios, rows)} are on the log scale. "
@@ -114,24 +131,35 @@ def cautions(rows: Sequence[Record]) -> list[str]:
             "Each error is from that replicate's own truth, and the ESD is the SD of the errors."
         )
     unbounded: Counter[str] = Counter()
-    for row in rows:
+    for row in at_one_alpha(rows):
         unbounded[row["label"]] += row["n_unbounded"]
     notes += [
         f"{label} has an unbounded interval in {count} of its rows. These count, so its mean width is infinite."
         for label, count in unbounded.items()
         if count
     ]
-    return [*notes, *gaps(rows)]
+    return [*notes, *gaps(summary, rows)]
 
 
-def gaps(rows: Sequence[Record]) -> list[str]:
-    """Results that only some of a series' replicates have."""
+def gaps(summary: Summary, rows: Sequence[Record] | None = None) -> list[str]:
+    """Results that only some of a series' replicates have, or that no method has given."""
+    rows = columns.records(summary.series) if rows is None else rows
+    results = RESULTS | {f"n.{name}": str(name) for name in summary.outcomes}
     lacking: dict[tuple[str, str], int] = defaultdict(int)
-    for row in rows:
-        for total, result in RESULTS.items():
+    for row in at_one_alpha(rows):
+        for total, result in results.items():
             if 0 < row[total] < row["n"]:
                 lacking[row["label"], result] += row["n"] - row[total]
-    return [
+    notes = [
         f"{label} has no {result} in {count} of its rows, which the measures that need one leave out."
         for (label, result), count in lacking.items()
     ]
+    if summary.unreturned:
+        notes.append(f"No method has returned an estimate of {listing(summary.unreturned)}. Check the names.")
+    untested = [row["label"] for row in rows if ALPHA in row and row["n_interval"] and not has(row, "rejection")]
+    if untested:
+        notes.append(
+            f"There are no p-values from {listing(list(dict.fromkeys(untested)))}. An interval is a test only at its "
+            "own level, so the rejection rate at another alpha is left out."
+        )
+    return notes

@@ -32,7 +32,9 @@ class Part:
     @property
     def factors(self) -> list[str]:
         """What tells the part's scenarios apart."""
-        return differing(self.rows, ["estimand", "correct"] if self.causal else [*self.varied, "estimand"])
+        return differing(
+            self.rows, ["estimand", "correct"] if self.causal else [columns.ALPHA, *self.varied, "estimand"]
+        )
 
 
 def parts_of(summary: Summary) -> list[Part]:
@@ -42,7 +44,9 @@ def parts_of(summary: Summary) -> list[Part]:
         for causal, kind in series.groupby("causal")
     }
     if True in varied:  # an option that is set belongs in the title, whether or not it varies
-        varied[True] += [name for name in OPTIONAL_KEYS if name in series and name not in varied[True]]
+        varied[True] += [
+            name for name in (*OPTIONAL_KEYS, columns.ALPHA) if name in series and name not in varied[True]
+        ]
     groups = defaultdict(list)
     for position, row in enumerate(rows):
         names = ["model", "effect", "case", *varied[True]] if row["causal"] else ["model"]

@@ -1,4 +1,4 @@
-"""The replicates that a table or a report is about."""
+"""The replicates that a table or a report is about, and how they are to be summarised."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ import pandas as pd
 
 from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.study.measures import Summary, build_summary
+from simstudy.study.spec.summary_keys import SummaryKeys
 
 if TYPE_CHECKING:
     from simstudy.study.store.results import Results
@@ -19,20 +20,21 @@ class Source:
     """A folder knows more than its rows. A file or a DataFrame has the rows alone."""
 
     rows: pd.DataFrame
+    keys: SummaryKeys = field(default_factory=SummaryKeys)
     out: Path | None = None
     exclude_failed: Mapping[str, str | None] = field(default_factory=dict)  # by series
     remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by case
     from_python: frozenset[str] = frozenset()  # the cases made of objects, which no command can replay
 
     @classmethod
-    def of(cls, results: "Results") -> "Source":
+    def of(cls, results: "Results", keys: SummaryKeys | None = None) -> "Source":
         rules = {series: entry.case.exclude_failed for series, entry in results.entries.items()}
         from_python = frozenset(entry.case.key for entry in results.entries.values() if entry.needs_python)
-        return cls(results.rows, results.out, rules, results.remarks, from_python)
+        return cls(results.rows, keys or SummaryKeys(), results.out, rules, results.remarks, from_python)
 
     @property
     def distinct_remarks(self) -> list[str]:
         return list(dict.fromkeys(remark for of_case in self.remarks.values() for remark in of_case))
 
-    def summary(self, measures: Sequence[str] = (), reference: str | None = None) -> Summary:
-        return build_summary(self.rows, CAUSAL_LAYOUT, measures, reference)
+    def summary(self) -> Summary:
+        return build_summary(self.rows, CAUSAL_LAYOUT, self.keys)

@@ -1,40 +1,64 @@
 """The report on any study."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from simstudy.base import values
+from simstudy.report.design_table import design_table
 from simstudy.report.document import Document
 from simstudy.report.naming import Record, case_text, has, value_text
 from simstudy.report.parts import Part
-from simstudy.report.plots.measures import lollipop_plot, nested_loop_plot, other_factors, sweep_plot
-from simstudy.report.plots.replicates import estimates_plot, with_intervals, zip_plot
+from simstudy.report.plots.estimates import estimates_plot
+from simstudy.report.plots.heat import heat_plot
+from simstudy.report.plots.lines import nested_loop_plot, other_factors, sweep_plot
+from simstudy.report.plots.lollipop import lollipop_plot
 from simstudy.report.plots.view import View
+from simstudy.report.plots.zip import with_intervals, zip_plot
 from simstudy.report.source import Source
 from simstudy.report.summary_tables import summary_tables
 from simstudy.study.measures import Summary, columns
 
 MOST_FIGURES = 12  # of one kind, for a process whose cases share a table
-MOST_SWEEP_COLUMNS = 4
+MOST_SWEEP_PANELS = 9
+MOST_IN_A_HEAT_MAP, MOST_HEAT_COLUMNS = 60, 10  # scenarios; methods times measures
 
 
 def write_report(source: Source, summary: Summary, folder: Path) -> Path:
+    """Write the design, the tables and a few figures of all the scenarios. The many others are folded away."""
     document, view = Document("Simulation study", folder), View.of(summary)
     tables = list(summary_tables(source, summary, mcse=True))
-    if view.factors and (measures := view.default_measures()):
-        document.section("All scenarios")
-        for measure in [name for name in ("cp", "signed_bias", "rejection") if name in measures] or measures:
-            caption = "Nested-loop plot. The steps underneath show each factor's level, in the order listed."
-            document.figure(f"nested_loop_{measure}", nested_loop_plot(view, [measure]), caption)
-        for setting in dict.fromkeys(name for part, _ in tables for name in part.varied if name != "case"):
-            _add_sweeps(document, view, setting)
-
+    document.section("Design")
+    document.table("design", design_table(summary))
     for part, table in tables:
-        named_by = part.varied if part.causal else []
-        document.section(case_text(part.rows[0], named_by) or "Performance")
-        document.table(f"summary_{_file_stem(part.rows[0], named_by)}", table)
-        _add_cases(document, part, View(summary, summary.series.iloc[part.positions]))
+        document.section(_heading(part))
+        document.table(f"summary_{_file_stem(part.rows[0], part.varied if part.causal else [])}", table)
+
+    document.section("Figures")
+    if view.factors and view.default_measures():
+        _add_overview(document, view)
+        for setting in dict.fromkeys(name for part, _ in tables for name in part.varied if name != "case"):
+            with document.folded(f"Against {view.name_of(setting)}"):
+                _add_sweeps(document, view, setting)
+    for part, _ in tables:
+        with document.folded(f"{_heading(part)}: each scenario") if view.factors else contextlib.nullcontext():
+            _add_cases(document, part, View(summary, view.series.iloc[part.positions]))
     return document.finish()
+
+
+def _heading(part: Part) -> str:
+    return case_text(part.rows[0], part.varied if part.causal else []) or "Performance"
+
+
+def _add_overview(document: Document, view: View) -> None:
+    measures = view.default_measures()
+    main = [name for name in ("cp", "signed_bias", "rejection") if name in measures] or measures
+    if len(view.factors) > 1 and view.series["scenario"].nunique() <= MOST_IN_A_HEAT_MAP:
+        shown = main if len(view.labels) * len(main) <= MOST_HEAT_COLUMNS else main[:1]
+        document.figure("heat", heat_plot(view, shown), "Heat map of every scenario and method.")
+    for measure in main:
+        caption = "Nested-loop plot. The steps underneath show each factor's level, in the order listed."
+        document.figure(f"nested_loop_{measure}", nested_loop_plot(view, [measure]), caption)
 
 
 def _first(view: View) -> Record:
@@ -76,7 +100,7 @@ def _add_sweeps(document: Document, view: View, setting: str) -> None:
     sweeps = []
     for process in view.split(["causal", "model", "estimand"]):
         others = [name for name in other_factors(process, setting) if name != "correct"]
-        together = not process.series["causal"].any() and len(process.split(others)) <= MOST_SWEEP_COLUMNS
+        together = not process.series["causal"].any() and len(process.split(others)) <= MOST_SWEEP_PANELS
         sweeps += [(process, [])] if together else [(piece, others) for piece in process.split(others)]
     sweeps = [(piece, others) for piece, others in sweeps if setting in piece.factors and piece.default_measures()]
     if len(sweeps) > MOST_FIGURES and not view.series["causal"].all():

@@ -7,11 +7,14 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then greys.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
 Z_95 = NormalDist().inv_cdf(0.975)
 MARKERS = "osD^vP*X<"
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 3)))
+PAGE_WIDTH, PAGE_HEIGHT = 7.2, 9.4  # inches of a journal's page
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 
 styled = matplotlib.rc_context(
@@ -44,9 +47,30 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
 
 
+def line_look(index: int) -> dict[str, Any]:
+    """Return a look that also tells methods apart in black and white."""
+    return look(index) | {"linestyle": DASHES[index % len(DASHES)], "linewidth": 1.1}
+
+
+def on_a_page(wanted: tuple[float, float], least: tuple[float, float]) -> tuple[float, float]:
+    """Shrink a figure's size to a journal's page, but not below the least at which it can be read."""
+    return max(min(wanted[0], PAGE_WIDTH), least[0]), max(min(wanted[1], PAGE_HEIGHT), least[1])
+
+
+def dodged(axis: Any, index: int, count: int, step: tuple[float, float]) -> Any:
+    """Return the axis's transform, shifted by some points, so that methods with equal values all stay visible."""
+    shift = (index - (count - 1) / 2) * min(1, 6 / count) / 72
+    return axis.transData + ScaledTranslation(shift * step[0], shift * step[1], axis.figure.dpi_scale_trans)
+
+
 def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4, order: Sequence[str] = ()) -> None:
     handles = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
     labels = [label for label in order if label in handles] or list(handles)
+    fitting = int(figure.get_figwidth() / (0.65 + 0.07 * max(map(len, labels))))
     figure.legend(
-        [handles[label] for label in labels], labels, loc="outside lower center", ncols=min(columns, len(handles))
+        [handles[label] for label in labels],
+        labels,
+        loc="outside lower center",
+        ncols=max(1, min(columns, len(handles), fitting)),
+        handlelength=3 if order else 2,  # the methods' dashes need room
     )

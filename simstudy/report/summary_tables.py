@@ -25,7 +25,7 @@ def summary_tables(
     parts = parts_of(summary)
     for part, incidents in zip(parts, incident_notes(source, summary, parts), strict=True):
         shown = cells.shown_measures(part)
-        measures = cells.measure_columns(shown, part.rows, part.causal, mcse)
+        measures = cells.measure_columns(shown, part.rows, part.causal, mcse, summary.measures)
         further, notes = cells.further_sections(part, mcse), [*measure_notes(part, shown, mcse), *incidents]
         if part.causal:
             bands = [band for one in (*arrange(part, measures), *further) for band in causal_table.bands(one)]

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from simstudy.report.source import Source
+from simstudy.study.spec.summary_keys import SummaryKeys
 
 METHODS = {"exact": (0.0, 1.0), "shifted": (0.05, 0.8)}  # each one's bias, and its SD as a multiple of 0.15
 
@@ -56,5 +57,9 @@ def failing(rows, chosen, status="timeout", message=""):
     return rows
 
 
+def source_for(rows, measures=(), reference=None, **source):
+    return Source(rows, SummaryKeys.taken_from({"measures": measures or None, "reference": reference}), **source)
+
+
 def summarize_rows(rows, measures=(), reference=None):
-    return Source(rows).summary(measures, reference).tidy
+    return source_for(rows, measures, reference).summary().tidy

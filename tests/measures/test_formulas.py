@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simstudy.report.source import Source
 from simstudy.study.measures import COMPARISONS, MEASURES
-from tests.measures.frames import failing, general_rows, summarize_rows
+from tests.measures.frames import failing, general_rows, source_for, summarize_rows
 
 
 def mean(values):
@@ -125,7 +124,7 @@ def test_each_measure_follows_its_formula(rows):
 def few(estimates, **columns):
     rows = general_rows(M=len(estimates), cases=[{}], methods={"a": (0, 1)}, truth=2.0)
     rows = rows.assign(estimate=np.array(estimates, float), **columns)
-    return Source(rows).summary(list(MEASURES)).series.iloc[0]
+    return source_for(rows, list(MEASURES)).summary().series.iloc[0]
 
 
 def test_one_replicate_has_values_but_no_spread_and_two_have_both():

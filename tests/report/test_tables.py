@@ -11,14 +11,14 @@ import pytest
 from simstudy.paper.layout import study_tables
 from simstudy.report.formats import as_latex, as_markdown
 from simstudy.report.html import table_html
-from simstudy.report.source import Source
 from simstudy.report.terminal import as_text
-from tests.measures.frames import as_ratios, causal_rows, failing, general_rows, without
+from tests.measures.frames import as_ratios, causal_rows, failing, general_rows, source_for, without
 from tests.support import ROOT
 
 
 def tables(rows, measures=(), reference=None, mcse=False, **source):
-    return list(study_tables(Source(rows, **source), Source(rows).summary(measures, reference), mcse))
+    source = source_for(rows, measures, reference, **source)
+    return list(study_tables(source, source.summary(), mcse))
 
 
 def only(rows, **keys):

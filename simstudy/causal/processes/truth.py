@@ -15,7 +15,7 @@ from simstudy.causal.options import Options
 from simstudy.causal.processes.quadrature import wanted_estimands
 from simstudy.causal.simulation.sampler import POTENTIAL_OUTCOMES, Data
 from simstudy.inference.scales import SCALES
-from simstudy.study.compute.drawing import call_process
+from simstudy.study.compute.drawing import OR_COUNT, DrawFailed, call_process
 from simstudy.study.compute.protocol import Setup, stream_key
 from simstudy.study.spec.parts import Truth
 
@@ -64,7 +64,12 @@ def by_drawing(setup: Setup, estimands: Sequence[str], rows: int | None = None) 
     rng = stream(*key)
     seed_globals(*key)
     for _ in range(data_sets(N, rows)):
-        data = setup.sampler.checked(call_process(setup, N, rng)[0], N)
+        try:
+            data = setup.sampler.checked(call_process(setup, N, rng)[0], N)
+        except DrawFailed as error:
+            if setup.counts_failed_draws:  # the truth is then that of the data sets which the methods get
+                continue
+            raise InputError(f"In a draw for the truth: {error} Mend it{OR_COUNT}") from error
         shares.append(data["Z"].mean())
         sums.append(_sums(setup.process, data, names, options))
     values, mcse = (

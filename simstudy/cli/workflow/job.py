@@ -54,16 +54,14 @@ def report(plan: Plan) -> None:
     from simstudy.cli import reproduce  # the other jobs do without matplotlib
     from simstudy.report.source import Source
     from simstudy.report.study_report import write_report
-    from simstudy.study.measures import chosen_measures
 
     keys = plan.report_keys
     if plan.is_paper:
         reproduce.main(keys)
         return
-    source = Source.of(
-        run_study(dataclasses.replace(_study(), retry=False))
-    )  # the rows of this study alone, whatever else its folder holds
-    summary = source.summary(chosen_measures(keys.get("measures")), keys.get("reference"))
+    study = dataclasses.replace(_study(), retry=False)
+    source = Source.of(run_study(study), study.summary_keys)  # this study's rows alone, whatever else its folder holds
+    summary = source.summary()
     print(f"Wrote {write_report(source, summary, writable_folder('to', keys['to']))}")
 
 

@@ -13,8 +13,8 @@ from simstudy.base.errors import InputError
 from simstudy.cli.hydra_syntax import expanded
 from simstudy.cli.workflow.plan import Plan
 from simstudy.paper import study as paper
+from simstudy.study.code import loading
 from simstudy.study.execute import preflight
-from simstudy.study.measures import chosen_measures
 from simstudy.study.spec.compose import WHOLE
 from simstudy.study.spec.configure import configure
 from simstudy.study.spec.parts import Truth, digest
@@ -42,12 +42,9 @@ def planned(config: Mapping[str, Any], typed: Sequence[str] = ()) -> tuple[Plan,
     is_paper = keys.keys() <= set(paper.KEYS)
     if data is not None and not is_paper:
         raise InputError(f"data= belongs to the paper's study, whose other keys are {', '.join(paper.KEYS)}.")
-    if is_paper:
-        report_keys = keys | {"data": data}
-    else:
-        report_keys = {"measures": keys.pop("measures", None), "reference": keys.pop("reference", None)}
+    report_keys = keys | {"data": data} if is_paper else {}
     study = _checked_study(paper.study_keys(keys) if is_paper else keys)
-    check_summary(study, chosen_measures(report_keys.get("measures")), report_keys.get("reference"))
+    check_summary(study)
     report_keys["to"] = Path(str(to)).expanduser() if to else study.out / ("paper" if is_paper else "report")
     report_keys = {key: _text(value) for key, value in report_keys.items() if value is not None}
 
@@ -63,9 +60,16 @@ def planned(config: Mapping[str, Any], typed: Sequence[str] = ()) -> tuple[Plan,
         rows=study.M * sum(len(case.series) for case in study.cases),
         is_paper=is_paper,
         report_keys=report_keys,
-        report_digest=digest(str(study.out), groups, given, study.M, study.timeout, report_keys),
+        report_digest=digest(str(study.out), groups, given, study.M, study.timeout, report_keys, _summary_of(study)),
     )
     return plan, study
+
+
+def _summary_of(study: Study) -> list[Any]:
+    """Describe the summary that a study asks for, with the code of its own measures."""
+    keys = study.summary_keys
+    files = (one for one in (keys.measures or {}).values() if isinstance(one, str))
+    return [keys.in_use, [loading.in_a_file(one, keys.folder).code for one in files]]
 
 
 def _keys(config: Mapping[str, Any]) -> dict[str, Any]:

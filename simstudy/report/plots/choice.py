@@ -1,6 +1,7 @@
 """The plot that a user asks for, or the reason why the replicates cannot give it."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,88 +9,148 @@ from matplotlib.figure import Figure
 
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError, listing, unknown
-from simstudy.report.plots.measures import lollipop_plot, nested_loop_plot, other_factors, sweep_plot
-from simstudy.report.plots.replicates import estimates_plot, with_intervals, zip_plot
+from simstudy.report.naming import OPTION
+from simstudy.report.plots.estimates import estimates_plot, se_plot
+from simstudy.report.plots.facets import Facets
+from simstudy.report.plots.heat import heat_plot
+from simstudy.report.plots.lines import nested_loop_plot, other_factors, sweep_plot
+from simstudy.report.plots.lollipop import lollipop_plot
 from simstudy.report.plots.view import View
+from simstudy.report.plots.zip import with_intervals, zip_plot
 from simstudy.report.source import Source
-from simstudy.study.measures import COMPARISONS, MEASURES
+from simstudy.study.measures import COMPARISONS, columns
+from simstudy.study.measures.choice import spelt
+from simstudy.study.measures.outcomes import DIFFERENCE
 
-KINDS = ("lollipop", "zip", "estimates", "nested_loop", "sweep")
+OF_REPLICATES = ("zip", "estimates", "se")
+KINDS = ("lollipop", "zip", "estimates", "nested_loop", "sweep", "heat", "se")
 MOST_PANELS = 80
-MOST_COLUMNS = 8
+MOST_LINES = 250  # scenarios down one axis
 
 
-def chosen_plot(kind: Any, measures: Any, x: str | None, reference: str | None) -> Callable[[Source], Figure]:
-    """Checks the choices before any rows are read."""
-    kind = values.choice("kind", kind, KINDS)
-    names = [] if measures is None else values.choices("measure", measures, [*MEASURES, *COMPARISONS])
-    if kind in ("zip", "estimates") and (names or reference is not None):
-        raise InputError(f"kind={kind} shows the replicates themselves. Leave out measures= and reference=.")
-    if x is not None and kind != "sweep":
-        raise InputError("x= names the horizontal axis of kind=sweep. Choose that kind, or leave x= out.")
-    if reference is not None and names and not set(names) & set(COMPARISONS):
-        raise InputError(f"reference= applies to these measures: {', '.join(COMPARISONS)}. Choose one.")
-    if reference is not None and not names:
-        names = ["bias_difference", "relative_precision"]
+@dataclass(frozen=True)
+class Request:
+    """The keys of a plot that are not those of a summary."""
 
-    def draw(source: Source) -> Figure:
-        view = View.of(source.summary(names, reference))
-        return _of_replicates(kind, view) if kind in ("zip", "estimates") else _of_measures(kind, view, names, x)
+    kind: str
+    x: str | None
+    rows: Sequence[str]
+    columns: Sequence[str]
 
-    return draw
+    @classmethod
+    def checked(cls, kind: Any, x: str | None, rows: Any, columns: Any) -> "Request":
+        kind = values.choice("kind", kind, KINDS)
+        if x is not None and kind != "sweep":
+            raise InputError("x= names the horizontal axis of kind=sweep. Choose that kind, or leave x= out.")
+        if kind == "nested_loop" and (rows is not None or columns is not None):
+            raise InputError("kind=nested_loop has every scenario in one panel. Leave out rows= and columns=.")
+        return cls(kind, x, *([] if names is None else values.names(names) for names in (rows, columns)))
 
 
-def _of_replicates(kind: str, view: View) -> Figure:
+def draw(request: Request, source: Source) -> Figure:
+    names = _measures(request.kind, source)
+    view, found = View.of(source.summary()), []
+    for name in (*request.rows, *request.columns, *([] if request.x is None else [request.x])):
+        view, factor = _factor(view, name)
+        if factor in found:
+            raise InputError(f"{name} is given twice among x=, rows= and columns=. Give it once.")
+        found.append(factor)
+    facets = Facets(found[: len(request.rows)], found[len(request.rows) :][: len(request.columns)])
+    if request.kind in OF_REPLICATES:
+        return _of_replicates(request.kind, view, facets)
+    return _of_measures(request.kind, view, names, None if request.x is None else found[-1], facets)
+
+
+def _measures(kind: str, source: Source) -> list[str]:
+    keys = source.keys
+    names = list(map(spelt, keys.measures or ()))
+    if kind in OF_REPLICATES and (names or keys.reference is not None or keys.alpha):
+        raise InputError(f"kind={kind} shows the replicates themselves. Leave out measures=, reference= and alpha=.")
+    if "all" in names:
+        raise InputError("A plot cannot show all the measures. Choose a few.")
+    if keys.reference is None or any(name in COMPARISONS or name.endswith(DIFFERENCE) for name in names):
+        # A function that is there only to define its difference is not drawn.
+        return [name for name in names if f"{name}{DIFFERENCE}" not in names or not (keys.measures or {}).get(name)]
+    if names:
+        raise InputError(
+            f"reference= applies to these measures: {', '.join(COMPARISONS)}, and NAME_difference for one of your "
+            "own. Choose one."
+        )
+    return ["bias_difference", "relative_precision"]
+
+
+def _factor(view: View, name: str) -> tuple[View, str]:
+    """Find the column that a name means. If it is an option of the methods, make a factor of that."""
+    factors, option = view.factors, name.rpartition(".")[2]
+    spellings = [name, f"process.{name}", f"by.{name}", *(one for one in factors if view.name_of(one) == name)]
+    if factor := next((one for one in spellings if one in factors), None):
+        return view, factor
+    if name == "method":
+        return view, "label"
+    if option in view.options:
+        return view.with_factor(option), OPTION + option
+    if name == "alpha" and columns.ALPHA in factors:
+        return view, columns.ALPHA
+    raise unknown("varied setting", name, [*map(view.name_of, factors), *view.options, "method"])
+
+
+def _of_replicates(kind: str, view: View, facets: Facets) -> Figure:
     if kind == "zip":
         if view.series["cp"].isna().all():
             raise InputError("A zip plot needs intervals and the truth, and these replicates lack one. Try estimates.")
         view = with_intervals(view)
         _limit(len(view.series), MOST_PANELS)
-        return zip_plot(view)
+        return zip_plot(view, facets)
     if not view.series["n_estimate"].any():
         raise InputError("These replicates have no estimates to draw. Try kind=lollipop.")
     view = view.where(view.series["n_estimate"] > 0)
-    _limit(view.series["scenario"].nunique(), MOST_PANELS)
-    return estimates_plot(view)
+    _limit(len(view.split(["scenario", *facets.names])), MOST_PANELS)
+    if kind == "estimates":
+        return estimates_plot(view, facets)
+    if not view.series["n_se"].any():
+        raise InputError("These replicates have no standard errors to draw. Try kind=estimates.")
+    return se_plot(view.where(view.series["n_se"] > 0), facets)
 
 
-def _of_measures(kind: str, view: View, names: list[str], x: str | None) -> Figure:
-    if not (names := names or view.default_measures()):
+def _of_measures(kind: str, view: View, names: list[str], x: str | None, facets: Facets) -> Figure:
+    if not names:
+        names = view.default_measures()
+        names = names[-1:] if facets.columns and kind == "lollipop" else names  # more would not fit across a page
+    if not names:
         raise InputError("These replicates give no bias, ESD or coverage to draw. `summarize` counts their failures.")
     if empty := [name for name in names if view.series[name].isna().all()]:
         raise InputError(f"These replicates cannot give {empty[0]}. Choose other measures=.")
     if infinite := [name for name in names if np.isinf(view.series[name]).any()]:
         labels = listing(view.series.loc[np.isinf(view.series[infinite].to_numpy()).any(axis=1), "label"].unique())
         messages.note(f"The plot leaves out the {' and '.join(infinite)} of {labels} where it is infinite.")
-        view = View(view.summary, view.series.replace({name: {np.inf: np.nan} for name in infinite}))
-    if kind == "lollipop":
-        _limit(view.series["scenario"].nunique(), MOST_PANELS)
-        return lollipop_plot(view, names)
+        view = View(view.summary, view.series.replace({name: {np.inf: np.nan, -np.inf: np.nan} for name in infinite}))
+    if kind in ("lollipop", "heat"):
+        _limit(view.series["scenario"].nunique(), MOST_LINES * len(view.split(facets.columns)), "scenarios")
+        return (lollipop_plot if kind == "lollipop" else heat_plot)(view, names, facets)
+    if x is None and not view.factors and len(view.options) == 1:
+        view, x = _factor(view, *view.options)
     if not view.factors:
         raise InputError(f"kind={kind} needs several scenarios, and there is one. Try kind=lollipop, or give by=.")
     if kind == "nested_loop":
         return nested_loop_plot(view, names)
-    setting = _horizontal(view, x)
-    _limit(len(view.split(other_factors(view, setting))), MOST_COLUMNS)
-    return sweep_plot(view, names, setting)
+    if (x := x or _horizontal(view, facets)) == "label":
+        raise InputError("A sweep has a line for each method. To have the methods along an axis, use kind=heat.")
+    _limit(len(view.split([*other_factors(view, x), *facets.names])), MOST_PANELS)
+    return sweep_plot(view, names, x, facets)
 
 
-def _horizontal(view: View, x: str | None) -> str:
-    factors = view.factors
-    if x is None:
-        swept = [name for name in factors if name not in ("estimand", "correct")] or factors
-        if len(swept) > 1:
-            raise InputError(f"Choose the horizontal axis with x=: {' or '.join(map(view.name_of, swept))}.")
-        return swept[0]
-    for name in (x, f"process.{x}", f"by.{x}", *(name for name in factors if view.name_of(name) == x)):
-        if name in factors:
-            return name
-    raise unknown("varied setting", x, map(view.name_of, factors))
+def _horizontal(view: View, facets: Facets) -> str:
+    if not (factors := [name for name in view.factors if name not in facets.names]):
+        raise InputError("rows= and columns= leave no setting for the horizontal axis. Name one with x= instead.")
+    swept = [name for name in factors if name not in ("estimand", "correct")] or factors
+    if len(swept) > 1:
+        raise InputError(f"Choose the horizontal axis with x=: {' or '.join(map(view.name_of, swept))}.")
+    return swept[0]
 
 
-def _limit(panels: int, most: int) -> None:
-    if panels > most:
+def _limit(count: int, most: int, what: str = "panels") -> None:
+    if count > most:
         raise InputError(
-            f"This plot would have {panels} panels, and at most {most} can be read. "
-            "Select fewer scenarios or methods, or use kind=nested_loop."
+            f"This plot would have {count} {what}, and at most {most} can be read. "
+            "Select fewer scenarios or methods, pool the targets, or use kind=nested_loop."
         )

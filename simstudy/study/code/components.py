@@ -57,9 +57,12 @@ class Components:
         return self._passed(target, options, "the process") if callable(target) else self.by_name(str(target), options)
 
     def method(self, target: Any, options: dict[str, Any]) -> Component:
+        options, codes = self.collection.labelled_options(options)
         if callable(target):
-            return self._passed(target, options, f"the method {getattr(target, '__name__', '')}".strip())
-        return self.by_name(str(target), options)
+            part = self._passed(target, options, f"the method {getattr(target, '__name__', '')}".strip())
+        else:
+            part = self.by_name(str(target), options)
+        return dataclasses.replace(part, objects=codes) if codes else part
 
     def by_name(self, target: str, options: dict[str, Any]) -> Component:
         if target not in self._found:

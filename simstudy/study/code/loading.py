@@ -23,7 +23,7 @@ from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import globals_kept, seed_globals, stream
 from simstudy.study.code import objects
-from simstudy.study.code.sources import editable_files, fingerprint, is_compiled, is_installed
+from simstudy.study.code.sources import editable_files, fingerprint, is_compiled, is_installed, source_files
 from simstudy.study.compute import own_method
 from simstudy.study.compute.protocol import Process, Setup, stream_key
 from simstudy.study.spec.parts import Component
@@ -163,6 +163,20 @@ def load(part: Component) -> Callable[..., Any]:
     return typing.cast(Callable[..., Any], loaded)
 
 
+def in_a_file(target: str, folder: Path) -> Component:
+    """Find a `file.function` that is no part of a case, in this folder or else the working one."""
+    module, folders = target.rpartition(".")[0], dict.fromkeys(str(one.resolve()) for one in (folder, Path()))
+    if all(name.isidentifier() for name in target.split(".")):
+        for place in (place for place in folders if source_files(module, place)):
+            return Component(target, {}, fingerprint(module, place), place)
+    raise InputError(f"Cannot find '{target}'. Write file.function, and keep that file in {' or '.join(folders)}.")
+
+
+def load_from_file(target: str, folder: Path) -> Callable[..., Any]:
+    with own_code([part := in_a_file(target, folder)]):
+        return load(part)
+
+
 def set_up(case: Case) -> Setup:
     """Call it inside `own_code`."""
     if own_process := case.process.built_in is None:
@@ -170,7 +184,26 @@ def set_up(case: Case) -> Setup:
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
     process = _built(load(case.process), parameters, case)
-    return Setup(settings, process, case.domain.sampler, case.targets, own_process, case.is_trusted)
+    return Setup(
+        settings,
+        process,
+        case.domain.sampler,
+        case.targets,
+        own_process,
+        case.is_trusted,
+        case.vectors,
+        case.draws_vectors,
+        case.counts_failed_draws,
+        parameters_of(case),
+    )
+
+
+def parameters_of(case: Case) -> dict[str, Any]:
+    """Return the process's parameters, with its defaults for those that are not set. Call it inside `own_code`."""
+    declared = inspect.signature(load(case.process)).parameters
+    defaults = {name: one.default for name, one in declared.items() if one.default is not one.empty}
+    given = objects.real_settings(case)["process"]
+    return {name: value for name, value in (defaults | given).items() if name != "_target_"}
 
 
 def _free_earlier_processes() -> None:

@@ -49,6 +49,11 @@ def real_settings(case: Case) -> dict[str, Any]:
     return settings
 
 
+def real_options(method: Component) -> dict[str, Any]:
+    """Return the objects that a method's options only label."""
+    return {name: lookup(code, f"The option {name}") for name, code in method.objects.items()}
+
+
 class Collection:
     """The objects of one study."""
 
@@ -81,16 +86,17 @@ class Collection:
 
     def labelled(self, settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         """The settings with a label for each one that JSON cannot hold, and the identities of those."""
-        settings, codes = settings | {"process": dict(settings["process"])}, {}
-        for prefix, section in (("process.", settings["process"]), ("", settings)):
-            for name, value in section.items():
-                if not is_plain(value):
-                    code = codes[prefix + name] = self.code(value, f"the value of {name}")
-                    section[name] = self._label(name, value, code)
-        return settings, codes
+        parameters, of_process = self.labelled_options(settings["process"])
+        settings, codes = self.labelled_options(settings | {"process": parameters})
+        return settings, {f"process.{name}": code for name, code in of_process.items()} | codes
+
+    def labelled_options(self, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+        """Return the options with a label for each one that JSON cannot hold, and the identities of those."""
+        codes = {name: self.code(one, f"the value of {name}") for name, one in options.items() if not is_plain(one)}
+        return options | {name: self._label(name, options[name], code) for name, code in codes.items()}, codes
 
     def _label(self, name: str, value: Any, code: str) -> str:
-        text = getattr(value, "__name__", None) or re.sub(r"\s+", " ", repr(value))
+        text = _distribution_label(value) or getattr(value, "__name__", None) or re.sub(r"\s+", " ", repr(value))
         if not isinstance(text, str) or "<" in text or len(text) > MAX_LABEL:
             text = f"{type(value).__name__} {code[:6]}"
         return text if self._labels.setdefault((name, text), code) == code else f"{text} {code[:6]}"
@@ -99,6 +105,20 @@ class Collection:
         if not self._objects:
             return b""
         return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveyed)
+
+
+def _distribution_label(value: Any) -> str | None:
+    """Write one of SciPy's distributions as it was made, such as t(3)."""
+    if not type(value).__module__.startswith("scipy.stats"):
+        return None
+    if not hasattr(value, "kwds"):  # it is not frozen, or it is of SciPy's newer kind, which prints itself so
+        return getattr(value, "name", None) or str(value)
+    arguments = [*map(_number_text, value.args), *(f"{name}={_number_text(one)}" for name, one in value.kwds.items())]
+    return f"{value.dist.name}({', '.join(arguments)})"
+
+
+def _number_text(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def is_plain(value: Any) -> bool:

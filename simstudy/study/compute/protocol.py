@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from simstudy.base.streams import stream
+from simstudy.study.compute.vectors import Vectors
 
 Process = Callable[[int, np.random.Generator], Any]
 Settings = Mapping[str, Any]
@@ -15,6 +16,7 @@ Shared = TypeVar("Shared")
 
 # A method's diagnostics are stored under these prefixes, so that they cannot collide with any other column.
 NUMBER, TEXT = "number.", "text."
+BAD_RESULT, FAILED_DRAW, NOT_RETURNED = "bad_result", "failed_draw", "not_returned"  # statuses of a row
 
 
 class Answer(NamedTuple):
@@ -32,6 +34,11 @@ class Answer(NamedTuple):
     warnings: int = 0
     warning: str = ""
     columns: Mapping[str, Any] | None = None
+
+    @property
+    def has_only_own_outcomes(self) -> bool:
+        """Whether it succeeded without giving an estimate, an interval or a p-value."""
+        return self.status == "ok" and all(map(math.isnan, (self.estimate, self.lower, self.p_value)))
 
 
 class Sample(NamedTuple):
@@ -64,6 +71,10 @@ class Setup:
     targets: Sequence[str]  # all that a method may name in its result
     own_process: bool
     is_trusted: bool = True  # if not, its settings must not be run as code
+    vectors: Vectors = field(default_factory=dict)
+    draws_vectors: bool = False  # whether arrays that the process returns beside its data are true values
+    counts_failed_draws: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # the process's, with its defaults
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +85,7 @@ class Cell:
     labels: Mapping[str, str]  # `estimand` is the target
     method: str
     options: Mapping[str, Any]
+    objects: Mapping[str, Any] = field(default_factory=dict)  # the options that are only labelled in `options`
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,5 +121,8 @@ def stream_key(settings: Settings, replicate: Any) -> tuple[int, str, Any]:
 
 
 def null_value(settings: Settings, target: str, default: float) -> float:
+    """Return a target's null value. The element beta[0] takes that of beta, unless it has its own."""
     given = settings.get("null_value", default)
-    return float(given.get(target, default) if isinstance(given, Mapping) else given)
+    if not isinstance(given, Mapping):
+        return float(given)
+    return float(given.get(target, given.get(target.partition("[")[0], default)))

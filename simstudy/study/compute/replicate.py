@@ -4,8 +4,8 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from simstudy.study.compute.drawing import draw_sample
-from simstudy.study.compute.protocol import Answer, Batch, Cell, Method, Sample, Setup, stream_key
+from simstudy.study.compute.drawing import NO_SAMPLE, DrawFailed, draw_sample
+from simstudy.study.compute.protocol import FAILED_DRAW, Answer, Batch, Cell, Method, Sample, Setup, stream_key
 
 # What a worker is doing, other than calling the own method with some position.
 IN_THE_PROCESS, IN_SIMSTUDY = -2, -1
@@ -26,14 +26,14 @@ class Replicator:
         with _recorded_warnings() as log:
             for replicate in replicates:
                 self._watch(replicate, IN_THE_PROCESS)
-                samples = {setup: draw_sample(setup, replicate) for setup in self._setups}
+                samples, failure = self._draw(replicate)
                 self.process_warnings.update(map(_text, log))
                 log.clear()
                 batch = Batch(stream_key(self._setups[0].settings, replicate), samples, self._methods)
                 answers: dict[Cell, Answer] = {}
                 for position, method in enumerate(self._methods):
                     self._watch(replicate, position if method.own else IN_SIMSTUDY)
-                    known = lost.get((replicate, position))
+                    known = failure or lost.get((replicate, position))
                     found = method(batch) if known is None else [known] * len(method.cells)
                     if log:
                         found = [answer._replace(warnings=len(log), warning=_text(log[0])) for answer in found]
@@ -41,6 +41,16 @@ class Replicator:
                     answers.update(zip(method.cells, found, strict=True))
                 self._watch(replicate, IN_SIMSTUDY)
                 yield samples, answers
+
+    def _draw(self, replicate: int) -> tuple[dict[Setup, Sample], Answer | None]:
+        """Return each case's sample and, if the draw failed and that is counted, every method's answer."""
+        try:
+            return {setup: draw_sample(setup, replicate) for setup in self._setups}, None
+        except DrawFailed as error:
+            (setup, *others), cause = self._setups, error.__cause__
+            if others or not setup.counts_failed_draws:  # a case that counts them has its tasks to itself
+                raise
+            return {setup: NO_SAMPLE}, Answer(status=FAILED_DRAW, message=f"{type(cause).__name__}: {cause}"[:300])
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.base.arrays import keep_freed_memory
-from simstudy.study.code import loading
+from simstudy.study.code import loading, objects
 from simstudy.study.compute.own_method import own_methods
 from simstudy.study.compute.protocol import Cell, Method, Setup
 from simstudy.study.compute.replicate import IN_THE_PROCESS, Replicator
@@ -62,7 +62,8 @@ class Computer:
                 self._setups[index] = loading.set_up(case)
             cells_by_case.append([])
             for series in (case.series[position] for position in wanted):
-                cell = Cell(self._setups[index], series.labels, series.method, series.component.options)
+                options = series.component.options, objects.real_options(series.component)
+                cell = Cell(self._setups[index], series.labels, series.method, *options)
                 key = digest(series.method, series.component.target, series.component.code)
                 parts[key] = series.component
                 by_method[key].append(cell)

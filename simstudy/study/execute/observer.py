@@ -10,6 +10,7 @@ from simstudy.base import messages
 from simstudy.base.errors import listing
 from simstudy.study.compute.protocol import Answer
 from simstudy.study.execute.computer import Finished
+from simstudy.study.execute.first_answers import FirstAnswers
 from simstudy.study.execute.tasks import Task
 from simstudy.study.spec.plan import Study
 from simstudy.study.store.observations import METHOD, Observation, write_observation
@@ -24,15 +25,16 @@ Answered = tuple[Call, tuple[Any, ...]]
 
 
 class Observer:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, repeats_calls: bool = True) -> None:
         self._study = study
+        self._first_answers = FirstAnswers(study)
         self._files: dict[int, dict[str, str]] = defaultdict(dict)  # by the case's position
         self._has_named_files = False
         # For each own method, the first and the latest call that had an answer, with that answer.
         self._first: dict[str, Answered] = {}
         self._latest: dict[str, Answered] = {}
         self._is_slow = False
-        self._has_repeated = False
+        self._has_repeated = not repeats_calls
 
     def see(self, finished: Finished) -> None:
         for (index, wanted), (_, answers) in zip(finished.task.work, finished.rows, strict=True):
@@ -52,6 +54,7 @@ class Observer:
                 f"The code reads {listing(sorted(finished.files))}. Name its files in inputs=, or the rows will not be "
                 "recomputed when one changes."
             )
+        self._first_answers.see(finished)
 
     def _see_calls(self, index: int, series: int, replicates: range, answers: Sequence[tuple[Any, ...]]) -> None:
         method = self._study.cases[index].series[series].method

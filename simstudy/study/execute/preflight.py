@@ -14,7 +14,6 @@ from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.code.sources import fingerprint
 from simstudy.study.compute.drawing import draw_sample
-from simstudy.study.compute.protocol import Sample
 from simstudy.study.execute import machine
 from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Case, Study
@@ -32,6 +31,7 @@ BUILDS_DIFFER = (
     "worker has another one. To draw a fixed design, use a class whose __init__ has the parameter `rng`, "
     "without a default."
 )
+TRUTH_NOT_USED = "The true values that the process returns with its data are not used, since the truth is given."
 TYPES_MATTER = (
     "A parameter of 1 and one of 1.0 are the same case, and this one is stored with the other type. The process's data "
     "differ between the two, if only in their type. If it matters, give this study another out=."
@@ -87,7 +87,8 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
         unrepeatable = (
             DRAWS_DIFFER if setup.own_process and draw_sample(setup, "trial").digest != trial.digest else None
         )
-        remarks += _on_the_truth(trial, truth)
+        if trial.truth and truth.route != "replicate":
+            remarks.append(TRUTH_NOT_USED)
     if setup.own_process and not unrepeatable and (thorough or is_quick):
         del setup  # it may be large
         if _trial_digest(case, afresh=thorough) != trial.digest:
@@ -126,17 +127,6 @@ def _truth_code(case: Case) -> str:
 def _still_holds(truth: Truth, case: Case) -> bool:
     covers = truth.route == "replicate" or truth.values.keys() >= set(case.estimands)
     return covers and truth.code == _truth_code(case)
-
-
-def _on_the_truth(trial: Sample, truth: Truth) -> list[str]:
-    remarks = []
-    if trial.truth and truth.route != "replicate":
-        remarks.append("The true values that the process returns with its data are not used, since the truth is given.")
-    if truth.route == "unknown":
-        remarks.append(
-            "No truth is given, so there is no bias or coverage. Add truth=, or return (data, {target: truth})."
-        )
-    return remarks
 
 
 def _size(data: Any) -> int:

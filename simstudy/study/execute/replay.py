@@ -114,6 +114,7 @@ def _computed(study: Study, task: Task) -> Finished:
 
 def _parcel(case: Case) -> bytes | None:
     codes = [*(part.code for part in case.components if part.live), *case.objects.values()]
+    codes += [code for part in case.components for code in part.objects.values()]
     try:
         return objects.repacked({code: objects.lookup(code, "A part of this study") for code in codes})
     except Unsendable:

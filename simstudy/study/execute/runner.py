@@ -1,21 +1,25 @@
 """Running a study: compute what is not stored yet, and return its results."""
 
 import contextlib
+import dataclasses
 import math
 import sys
 import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from simstudy.base import messages
-from simstudy.base.errors import InputError, listing
+from simstudy.base.errors import listing
 from simstudy.base.files import writable_folder
+from simstudy.base.progress import Progress, progress
 from simstudy.study.code import objects
 from simstudy.study.execute import machine, preflight, tasks
 from simstudy.study.execute.computer import Finished
 from simstudy.study.execute.local import LocalRunner
 from simstudy.study.execute.observer import Observer
+from simstudy.study.execute.precision import run_to_precision
 from simstudy.study.execute.remote.runner import ExecutorRunner
 from simstudy.study.execute.replay import needs_trust
 from simstudy.study.spec.plan import Study
@@ -26,7 +30,6 @@ from simstudy.study.store.records import Request, case_folder, request_record
 from simstudy.study.store.results import Results, read_requested
 from simstudy.study.store.writer import ShardWriter
 
-CHECKPOINT = 100  # replicates; with target_mcse a study stops only at a multiple of this
 ROWS_WORTH_A_WORKER = 25_000  # for built-in methods, which compute that many in the time that one takes to start
 KEEPS_STATE = (
     "A trial of the process has changed your {}. The next run takes that as it is, even if a file that it came from "
@@ -36,19 +39,61 @@ KEEPS_STATE = (
 Runner = LocalRunner | ExecutorRunner
 
 
+@dataclasses.dataclass
+class Tally:
+    """The replicates of one call by the user, however many steps it takes."""
+
+    computed: Progress
+    reused: int = 0
+
+
+@contextlib.contextmanager
+def tallied(out: Path) -> Iterator[Tally]:
+    """Show one progress bar, and say at the end what was computed."""
+    started = time.monotonic()
+    with progress("Replicates") as bar:
+        yield (tally := Tally(bar))
+    if not bar.done:
+        messages.note(f"Nothing to compute: the replicates are stored in {out}.")
+        return
+    messages.note(
+        f"Computed {bar.done} replicates in {time.monotonic() - started:.1f} s"
+        f"{f' and reused {tally.reused}' if tally.reused else ''}. They are stored in {out}."
+    )
+
+
 def run_study(study: Study) -> Results:
     requests, memory = prepare(study)
+    observer, verdict = Observer(study), None
+    with contextlib.closing(_runner(study, memory)) as runner, tallied(study.out) as tally:
+
+        def extend(replicates: range) -> Results:
+            _complete(study, [replicates] * len(study.cases), runner, observer, tally)
+            return read_requested(study.out, requests, range(replicates.stop))
+
+        if study.target_mcse is None:
+            _complete(study, [study.to_compute] * len(study.cases), runner, observer, tally)
+        else:
+            results, verdict = run_to_precision(study, extend)
+    if verdict is None:
+        return read_requested(study.out, requests, study.to_compute)
+    messages.note(verdict)
+    return results
+
+
+def run_ranges(study: Study, ranges: Sequence[range], tally: Tally, repeats_calls: bool) -> list[Request]:
+    """Compute for each case its own range of replicates. `repeats_calls` checks that the methods keep no state."""
+    requests, memory = prepare(study)
     with contextlib.closing(_runner(study, memory)) as runner:
-        if study.target_mcse is not None:
-            return _run_to_precision(study, study.target_mcse, requests, runner)
-        _complete(study, study.to_compute, runner, Observer(study))
-    return read_requested(study.out, requests, study.to_compute)
+        _complete(study, ranges, runner, Observer(study, repeats_calls), tally)
+    return requests
 
 
 def compute_part(study: Study) -> None:
     """Compute some replicates of a study that has been prepared. It reads and writes nothing else in the folder."""
-    with contextlib.closing(_runner(study, max(map(preflight.worker_memory, study.cases)))) as runner:
-        _complete(study, study.to_compute, runner, Observer(study))
+    memory = max(map(preflight.worker_memory, study.cases))
+    with contextlib.closing(_runner(study, memory)) as runner, tallied(study.out) as tally:
+        _complete(study, [study.to_compute] * len(study.cases), runner, Observer(study), tally)
 
 
 def prepare(study: Study) -> tuple[list[Request], float]:
@@ -99,73 +144,36 @@ def _worker_count(study: Study, remaining: list[tasks.Task], memory: float) -> i
     return count if count > 1 else 0
 
 
-def _complete(study: Study, replicates: range, runner: Runner, observer: Observer) -> None:
-    done = []
-    for case in study.cases:
+def _complete(study: Study, ranges: Sequence[range], runner: Runner, observer: Observer, tally: Tally) -> None:
+    """Compute what each case lacks of its range of replicates."""
+    span, done = range(min(one.start for one in ranges), max(one.stop for one in ranges)), []
+    for case, replicates in zip(study.cases, ranges, strict=True):
         of_case, damaged = stored(study, case, replicates)
-        done.append(of_case)
+        done.append(np.ones((len(case.series), span.stop), dtype=bool))
+        done[-1][:, replicates.start : replicates.stop] = of_case[:, replicates.start :]
         for shard in damaged:
             messages.note(f"{shard.damage} Recomputing it.")
-    if not (remaining := tasks.remaining(study.cases, done, replicates)):
-        messages.note(f"Nothing to compute: the replicates are stored in {study.out}.")
+    remaining = tasks.remaining(study.cases, done, span)
+    samples = sum(task.samples for task in remaining)
+    tally.reused += sum(map(len, ranges)) - samples
+    if not remaining:
         return
 
-    started, samples = time.monotonic(), sum(task.samples for task in remaining)
     process_warnings: set[str] = set()
-    with (
-        messages.progress("Replicates", samples) as advance,
-        ShardWriter(study) as writer,
-        contextlib.closing(runner.run(remaining)) as arrivals,
-    ):
+    tally.computed.expect(samples)
+    with ShardWriter(study) as writer, contextlib.closing(runner.run(remaining)) as arrivals:
         for finished in arrivals:
             _store(study, finished, writer)
             observer.see(finished)
             sys.stderr.write(finished.printed)
             process_warnings |= finished.process_warnings
-            advance(finished.task.samples)
+            tally.computed.advance(finished.task.samples)
     observer.repeat_calls(runner.run, samples)
     if process_warnings:
         messages.note(f"The process raised warnings, such as {min(process_warnings)}")
-    reused = len(study.cases) * len(replicates) - samples
-    messages.note(
-        f"Computed {samples} replicates in {time.monotonic() - started:.1f} s"
-        f"{f' and reused {reused}' if reused else ''}. They are stored in {study.out}."
-    )
 
 
 def _store(study: Study, finished: Finished, writer: ShardWriter) -> None:
     for (index, wanted), rows in zip(finished.task.work, finished.rows, strict=True):
         case = study.cases[index]
         writer.add(case, tuple(case.series[one] for one in wanted), finished.task.replicates, *rows)
-
-
-def _run_to_precision(study: Study, target: float, requests: list[Request], runner: Runner) -> Results:
-    """Each step depends on the rows so far and nothing else, so the study always stops at the same M."""
-    first, M, observer = 0, min(CHECKPOINT, study.M), Observer(study)
-    while True:
-        _complete(study, range(first, M), runner, observer)
-        results = read_requested(study.out, requests, range(M))
-        name, worst = _least_precise(results.summary(["rejection"]))
-        if worst <= target or M == study.M:
-            verdict, advice = ("meets", "") if worst <= target else ("misses", " Raise M to meet it.")
-            messages.note(
-                f"After {M} replicates the largest Monte Carlo SE of a {name} is {worst:.4f}, "
-                f"which {verdict} target_mcse={target}.{advice}"
-            )
-            return results
-        needed = M * min((worst / target) ** 2, 2)
-        first, M = M, min(CHECKPOINT * math.ceil(needed / CHECKPOINT), study.M)
-
-
-def _least_precise(summary: pd.DataFrame) -> tuple[str, float]:
-    """Of each series' coverage or, where it has none, its rejection rate."""
-    used = summary[summary["n"] > 0]
-    if used.empty:
-        return "coverage", math.inf
-    rate = used["cp"].fillna(used["rejection"])
-    if rate.isna().all():
-        raise InputError("target_mcse needs a coverage or a rejection rate, and no method gives one. Set M instead.")
-    # With two hits and two misses added, a short run of nothing but hits does not pass for precise.
-    share = (rate * used["n"] + 2) / (used["n"] + 4)
-    name = "coverage" if used["cp"].notna().all() else "coverage or rejection rate"
-    return name, float(np.sqrt(share * (1 - share) / used["n"]).max())

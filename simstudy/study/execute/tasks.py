@@ -49,7 +49,7 @@ def _sharing_groups(cases: Sequence[Case]) -> Iterator[list[int]]:
     """Built-in methods share resamples and fits between cases with the same streams and sizes."""
     groups = defaultdict(list)
     for index, case in enumerate(cases):
-        shares = any(series.component.built_in for series in case.series)
+        shares = any(series.component.built_in for series in case.series) and not case.counts_failed_draws
         sizes = (case.settings.get(name) for name in ("N", "R", "level"))
         groups[(*stream_key(case.settings, 0), *sizes) if shares else index].append(index)
     for group in groups.values():

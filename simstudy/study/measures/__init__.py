@@ -4,7 +4,7 @@ from simstudy.study.measures.columns import NUMBERS
 from simstudy.study.measures.measure import Measure, Unit
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-from simstudy.study.measures.summary import Summary, build_summary, chosen_measures, measure_named
+from simstudy.study.measures.summary import Summary, build_summary
 
 __all__ = [
     "COMPARISONS",
@@ -16,6 +16,4 @@ __all__ = [
     "Summary",
     "Unit",
     "build_summary",
-    "chosen_measures",
-    "measure_named",
 ]

@@ -38,6 +38,8 @@ _SETTINGS = [
 ]
 RATIO_SCALES = ["ratio", "odds_ratio"]
 DEFAULT_LEVEL = 0.95
+ALPHA = "test.alpha"  # the column that alpha= adds. A parameter or a diagnostic may well be called alpha.
+POOLED = "pooled"  # the target of a series that pools them all
 
 
 def numbers(rows: pd.DataFrame, name: str, default: float = np.nan) -> Array:
@@ -122,7 +124,7 @@ def distinguishing(
 ) -> list[str]:
     """The settings that tell cases apart, among the series that agree in the columns `within`."""
     groups = group_codes(series, within or [])
-    others = {"estimand", "method", "scale", "series", "case", *OF_THE_TARGET}
+    others = {"estimand", "method", "scale", "series", "case", ALPHA, *OF_THE_TARGET}
     if has_layout(series, layout).any():
         others |= {*layout.scenario, *layout.variant}
     names = [name for name in settings if name not in others and not str(name).startswith("method.")]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Array
+from simstudy.study.measures.columns import ALPHA
 from simstudy.study.measures.monte_carlo import Measured
 
 Ideal = Callable[[pd.DataFrame], Array]  # from the series of a summary; NaN where there is no ideal value
@@ -23,6 +24,7 @@ class Unit(enum.Enum):
     PERCENT = enum.auto()
     SHARE = enum.auto()  # from 0 to 1
     NUMBER = enum.auto()
+    OWN = enum.auto()  # that of a user's outcome or measure, which only its values tell
 
     @property
     def follows_the_scale(self) -> bool:
@@ -39,8 +41,8 @@ def nominal_level(series: pd.DataFrame) -> Array:
 
 
 def nominal_size(series: pd.DataFrame) -> Array:
-    """Return α where the null value is true. Elsewhere a rejection rate has no ideal value."""
-    return np.where(series["truth"] == series["null_value"], 1 - series["level"], np.nan)
+    """Return α, which a test's size should equal and its power exceed."""
+    return (series[ALPHA] if ALPHA in series else 1 - series["level"]).to_numpy()
 
 
 ZERO, NO_IDEAL = constant(0.0), constant(np.nan)
@@ -55,5 +57,5 @@ class Measure:
     definition: str  # under the table
     compute: Callable[..., Measured]  # from `Replicates`; a comparison also gets the reference's
     unit: Unit
-    ideal: Ideal = NO_IDEAL  # what a perfect method has
+    ideal: Ideal = NO_IDEAL  # what plots draw it against: the value that a perfect method has
     general_heading: str | None = None  # outside the paper's tables, if it differs there

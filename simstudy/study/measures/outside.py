@@ -13,8 +13,10 @@ from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.measures import columns
+from simstudy.study.measures.carried import carried_columns, has_own_measures, outcome_columns
 from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET
 from simstudy.study.spec.layout import Layout
+from simstudy.study.spec.summary_keys import SummaryKeys
 
 RESULT_KEYS = [*NUMBERS, "p_value"]
 NUMBER_KEYS = ["truth", "null_value", "df", "level"]  # a number or a column
@@ -107,7 +109,7 @@ def _column(key: str, value: Any, names: Sequence[Any]) -> Any:
     return by_text[str(value)]
 
 
-def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout) -> pd.DataFrame:
+def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: SummaryKeys) -> pd.DataFrame:
     """Rows from `load` pass as they are, unless keys ask for another reading."""
     if not table.columns.is_unique:
         raise InputError(f"Two columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename one.")
@@ -127,24 +129,31 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout) -> pd.DataFra
     if own and set(keys.given) <= {"truth", "null_value"}:
         return table.assign(**{key: given[key] for key in keys.given})
 
-    if not {"estimate", "lower", "p_value"} & set(given):
+    if not ({"estimate", "lower", "p_value"} & set(given) or has_own_measures(wanted)):
         raise InputError(f"Name the column of estimates with estimate=. The columns: {', '.join(map(str, names))}.")
     if ("lower" in given) != ("upper" in given):
         raise InputError("An interval needs both lower= and upper=. Name the other column too.")
     taken = {*TAKEN, *columns.per_replicate(layout), *layout.scenario}
-    factors = {f"by.{name}" if name in taken else str(name): table[name].array for name in keys.factors(names)}
+    pooled = None if wanted.pool is None else _column("pool", wanted.pool, names)
+    taken |= set() if pooled is None else {"estimand"}
+    by = [name for name in keys.factors(names) if name != pooled]
+    factors = {f"by.{name}" if name in taken else str(name): table[name].array for name in by}
+    of_cases = [*factors, "level"]
+    if pooled is not None:
+        factors["estimand"] = _labels(table, "pool", pooled)
     rows = pd.DataFrame(factors | {name: np.full(len(table), np.nan) for name in (*RESULT_KEYS, "truth")} | given)
     rows["method"] = _labels(table, "method", found["method"]) if "method" in found else str(found.get("estimate", ""))
     if "level" not in found:
         rows["level"] = columns.DEFAULT_LEVEL if keys.level is None else values.proportion("level", keys.level, 0.95)
     elif not rows["level"].between(0, 1, inclusive="neither").all():
         raise InputError(f"level={found['level']} must lie between 0 and 1 in every row, as 0.95 does.")
-    rows["case"] = columns.group_codes(rows, [*factors, "level"])
-    rows["series"] = columns.group_codes(rows, ["case", "method"])
+    rows["case"] = columns.group_codes(rows, of_cases)
+    rows["series"] = columns.group_codes(rows, ["case", *(factors.keys() - of_cases), "method"])
     if "replicate" in found:
         rows["replicate"] = _labels(table, "replicate", found["replicate"])
         _refuse_repeats(rows, list(factors))
-    rows["status"] = _statuses(rows)
+    outcomes = {name: _numeric(table, "measures", name) for name in outcome_columns(names, wanted)}
+    rows["status"] = _statuses(rows, list(outcomes.values()), has_own_measures(wanted))
     rows["se"] = rows["se"].mask(np.isinf(rows["se"]))
     if own:
         carried = [name for name in OF_OWN_ROWS if name in table]
@@ -153,7 +162,12 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout) -> pd.DataFra
         rows["status"] = rows["status"].astype(str).where(lambda status: status != "ok", statuses)
     _refuse_impossible(rows[rows["status"] == "ok"], found)
     slowest_last = [columns.levels(rows[name])[0] for name in ("method", *reversed(factors))]
-    return _with_intervals(rows).take(np.lexsort(slowest_last))
+    extra = carried_columns(table.assign(**outcomes), list(rows), layout, wanted)
+    rows = (
+        _with_intervals(rows, with_p_values=bool(wanted.alpha)).assign(**extra.columns).take(np.lexsort(slowest_last))
+    )
+    rows.attrs = extra.roles | {"pooled_column": wanted.pool}
+    return rows
 
 
 def _numeric(table: pd.DataFrame, key: str, name: Any) -> Array:
@@ -203,16 +217,19 @@ def _in_series(rows: pd.DataFrame, name: str) -> Array:
     return (np.bincount(series, rows[name].notna()) > 0)[series]
 
 
-def _statuses(rows: pd.DataFrame) -> Array:
-    """A method without any estimates is a test or an interval alone, and fails only where it has neither."""
-    nothing = rows[["estimate", "lower", "p_value"]].isna().all(axis=1)
+def _statuses(rows: pd.DataFrame, outcomes: Sequence[Array], has_own_measures: bool) -> Array:
+    """A method without any estimates is a test, an interval or own outcomes alone, and fails where it has none."""
+    nothing = rows[["estimate", "lower", "p_value"]].isna().all(axis=1).to_numpy()
+    if has_own_measures:
+        has_results = _in_series(rows, "estimate") | _in_series(rows, "lower") | _in_series(rows, "p_value")
+        nothing = np.where(has_results, nothing, np.isnan(outcomes).all(axis=0) if outcomes else False)
     missing = nothing | (rows["estimate"].isna() & _in_series(rows, "estimate"))
     lies_at_infinity = (rows["lower"] == np.inf) | (rows["upper"] == -np.inf)
     infinite = np.isinf(rows["estimate"]) | (np.isinf(rows["se"]) & rows["lower"].isna()) | lies_at_infinity
     return np.select([missing, infinite], ["missing", "not_finite"], "ok")
 
 
-def _with_intervals(rows: pd.DataFrame) -> pd.DataFrame:
+def _with_intervals(rows: pd.DataFrame, with_p_values: bool) -> pd.DataFrame:
     """Wald intervals for the methods that have none of their own: normal, or t where there is a df."""
     from scipy import special  # slow to import, and stored rows do not need it
 
@@ -220,6 +237,12 @@ def _with_intervals(rows: pd.DataFrame) -> pd.DataFrame:
     quantile, has_df = special.ndtri(probability), np.isfinite(df)
     quantile[has_df] = special.stdtrit(df[has_df], probability[has_df])
     reach, own = quantile * rows["se"], _in_series(rows, "lower") | columns.is_ratio(rows)
+    if with_p_values:  # those of the same Wald tests, which can then be had at any level
+        with np.errstate(all="ignore"):
+            distance = np.abs(columns.numbers(rows, "estimate") - columns.numbers(rows, "null_value", 0))
+            t = np.where((distance == 0) & (rows["se"] == 0), 0, distance / columns.numbers(rows, "se"))
+        wald = 2 * np.where(has_df, special.stdtr(df, -t), special.ndtr(-t))
+        rows = rows.assign(p_value=rows["p_value"].where(own | _in_series(rows, "p_value"), wald))
     return rows.assign(
         lower=rows["lower"].where(own, rows["estimate"] - reach),
         upper=rows["upper"].where(own, rows["estimate"] + reach),

@@ -9,7 +9,15 @@ from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.measures import columns
 from simstudy.study.measures.measure import ZERO, Measure, Unit
-from simstudy.study.measures.monte_carlo import Measured, centred, difference_of_shares, in_both, mean, variance
+from simstudy.study.measures.monte_carlo import (
+    Measured,
+    centred,
+    difference_of_shares,
+    for_each_row,
+    in_both,
+    mean,
+    variance,
+)
 from simstudy.study.measures.replicates import Replicates
 from simstudy.study.spec.layout import Layout
 
@@ -19,7 +27,7 @@ def _relative_precision(r: Replicates, reference: Replicates) -> Measured:
     own, other = in_both(r.deviations, reference.deviations)
     own_variance, other_variance = variance(own).value, variance(other).value
     ratio = np.where(own_variance > 0, other_variance / own_variance, np.nan)
-    influence = centred(other) ** 2 / other_variance[:, None] - centred(own) ** 2 / own_variance[:, None]
+    influence = centred(other) ** 2 / for_each_row(other_variance) - centred(own) ** 2 / for_each_row(own_variance)
     return Measured(100 * (ratio - 1), 100 * ratio * mean(influence).mcse)
 
 
@@ -31,7 +39,7 @@ def _bias_difference(r: Replicates, reference: Replicates) -> Measured:
 def _mse_difference(r: Replicates, reference: Replicates) -> Measured:
     """Moving the truth by d moves this by 2d times the difference in bias."""
     difference, mcse = mean(r.errors**2 - reference.errors**2)
-    of_truth = 2 * mean(r.errors - reference.errors).value * r.truth_mcse.max(axis=1)
+    of_truth = 2 * mean(r.errors - reference.errors).value * r.most_truth_mcse
     return Measured(difference, np.hypot(mcse, of_truth))
 
 
@@ -70,6 +78,14 @@ COMPARISONS = {
         ZERO,
     ),
 }
+MEAN_DIFFERENCE = Measure(  # only beside the mean, since it seldom differs from the difference in bias
+    "dMean",
+    "Difference in mean estimate",
+    "difference in mean estimate",
+    lambda r, other: mean(r.estimate - other.estimate),
+    Unit.BIAS,
+    ZERO,
+)
 
 
 def reference_series(
@@ -90,11 +106,11 @@ def reference_series(
     return by_scenario[scenario]
 
 
-def partner_rows(rows: pd.DataFrame, series: Array, references: Array) -> Array:
-    """For each row the position of the reference's row of the same replicate, or −1."""
+def partner_rows(rows: pd.DataFrame, series: Array, references: Array, is_pooled: bool) -> Array:
+    """For each row the position of the reference's row of the same replicate and target, or −1."""
     if "replicate" not in rows:
         raise InputError("reference= compares methods replicate by replicate. Name that column with replicate=.")
-    replicate = columns.codes(rows["replicate"])
+    replicate = columns.group_codes(rows, ["replicate", "estimand"] if is_pooled else ["replicate"])
     width = replicate.max() + 1
     known = pd.Index(series * width + replicate)
     if not known.is_unique:

@@ -8,15 +8,19 @@ import numpy as np
 from simstudy.base.arrays import Array
 from simstudy.study.measures.measure import ZERO, Measure, Unit, constant, nominal_level, nominal_size
 from simstudy.study.measures.monte_carlo import (
+    WITHIN_SERIES,
     Measured,
     average,
     centred,
     count,
+    for_each_row,
     in_both,
+    is_pooled,
     mean,
     median,
     root,
     share,
+    target_averages,
     variance,
 )
 from simstudy.study.measures.replicates import Replicates
@@ -27,7 +31,7 @@ ROUNDING = 1e-9  # of a typical estimate
 
 def _with_truth_mcse(bias: Measured, r: Replicates) -> Measured:
     """The truth is drawn apart from the replicates, so the two variances add."""
-    return Measured(bias.value, np.hypot(bias.mcse, r.truth_mcse.max(axis=1)))
+    return Measured(bias.value, np.hypot(bias.mcse, r.most_truth_mcse))
 
 
 def _signed_bias(r: Replicates) -> Measured:
@@ -41,12 +45,12 @@ def _median_bias(r: Replicates) -> Measured:
 def _relative_bias(r: Replicates) -> Measured:
     """The delta method on mean error / mean truth. Undefined where the truth cannot be told from 0."""
     errors, truths = in_both(r.errors, r.truth)
-    (truth, of_replicates), of_draws = mean(truths), r.truth_mcse.max(axis=1)
+    (truth, of_replicates), of_draws = mean(truths), r.most_truth_mcse
     ratio = average(errors) / truth
-    mcse = np.hypot(mean(errors - ratio[:, None] * truths).mcse, (1 + ratio) * of_draws) / np.abs(truth)
+    mcse = np.hypot(mean(errors - for_each_row(ratio) * truths).mcse, (1 + ratio) * of_draws) / np.abs(truth)
     noise = DISTINCT_FROM_ZERO * np.hypot(np.nan_to_num(of_replicates), of_draws)
     defined = np.abs(truth) > np.maximum(noise, ROUNDING * median(np.abs(r.estimate)).value)
-    return _where(defined, 100 * np.abs(ratio), 100 * mcse)
+    return _where(defined & (not is_pooled(errors)), 100 * np.abs(ratio), 100 * mcse)
 
 
 def _where(defined: Array, value: Array, mcse: Array) -> Measured:
@@ -61,11 +65,13 @@ def _relative_efficiency(r: Replicates) -> Measured:
     """The delta method on log RE, which allows for the estimate and its SE being correlated."""
     deviations, squared_se = in_both(r.deviations, r.se**2)
     empirical, (typical, typical_mcse) = variance(deviations).value, median(squared_se)
-    of_variance = centred(deviations) ** 2 / empirical[:, None]
+    of_variance = centred(deviations) ** 2 / for_each_row(empirical)
     step = typical_mcse * np.sqrt(count(squared_se)) / typical
-    of_median = np.sign(squared_se - typical[:, None]) * step[:, None]
+    of_median = np.sign(squared_se - for_each_row(typical)) * for_each_row(step)
     ratio = empirical / typical
-    return _where((empirical > 0) & (typical > 0), ratio, ratio * mean(of_variance - of_median).mcse)
+    return _where(
+        (empirical > 0) & (typical > 0) & (not is_pooled(deviations)), ratio, ratio * mean(of_variance - of_median).mcse
+    )
 
 
 def _model_se(r: Replicates) -> Measured:
@@ -84,12 +90,13 @@ def _coverage(r: Replicates) -> Measured:
 
 
 def _bias_eliminated_coverage(r: Replicates) -> Measured:
-    return share(r.covering(r.origin + average(r.deviations)[:, None]))
+    return share(r.covering(r.origin + target_averages(r.deviations)))
 
 
 def _coverage_of_all(r: Replicates) -> Measured:
-    all_failed = ~r.ok.any(axis=1) & (count(r.truth) > 0)
-    return _where((count(r.covered_of_all) > 0) | all_failed, *share(np.nan_to_num(r.covered_of_all)))
+    all_failed = ~r.ok.any(axis=WITHIN_SERIES) & (count(r.truth) > 0)
+    hits = np.where(r.position >= 0, np.nan_to_num(r.covered_of_all), np.nan)
+    return _where((count(r.covered_of_all) > 0) | all_failed, *share(hits))
 
 
 MEASURES = {
@@ -151,6 +158,7 @@ MEASURES = {
         Unit.SHARE,
         nominal_size,
     ),
+    "mean": Measure("Mean", "Mean estimate", "mean estimate", lambda r: mean(r.estimate), Unit.OUTCOME),
 }
 PAPER_MEASURES = ("bias", "rmse", "se", "esd", "re", "cp")
 GENERAL_MEASURES = ("signed_bias", "esd", "model_se", "rmse", "cp")

@@ -10,7 +10,7 @@ import pandas as pd
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
 from simstudy.study.measures import columns
-from simstudy.study.measures.monte_carlo import count
+from simstudy.study.measures.monte_carlo import WITHIN_SERIES
 
 ROUNDING = 1e-7  # relative, of a number that was stored in single precision
 
@@ -19,7 +19,7 @@ ROUNDING = 1e-7  # relative, of a number that was stored in single precision
 class Replicates:
     """Ratios are held as logarithms. A result is NaN where the method gave none or the replicate is not used.
 
-    The measures take arrays with a row for each series and a column for each replicate.
+    The measures take arrays of series × replicates × targets.
     """
 
     estimate: Array
@@ -31,6 +31,8 @@ class Replicates:
     truth_mcse: Array
     null_value: Array
     level: Array
+    alpha: Array  # the tests' level
+    position: Array  # of the row; −1 where a pooled series has none for some replicate and target
     ok: Array
     used: Array  # ok, and not excluded
     covered_of_all: Array  # for every ok replicate, used or not
@@ -51,6 +53,7 @@ class Replicates:
                 return np.log(values, out=values, where=ratio)
 
         lower, upper, truth = on_scale("lower", ok), on_scale("upper", ok), on_scale("truth")
+        level = columns.numbers(rows, "level", columns.DEFAULT_LEVEL)
         return cls(
             estimate=on_scale("estimate", used),
             se=np.where(used, columns.numbers(rows, "se"), np.nan),
@@ -60,14 +63,30 @@ class Replicates:
             truth=truth,
             truth_mcse=columns.numbers(rows, "truth_mcse", 0),
             null_value=np.nan_to_num(on_scale("null_value")),
-            level=columns.numbers(rows, "level", columns.DEFAULT_LEVEL),
+            level=level,
+            alpha=columns.numbers(rows, columns.ALPHA) if columns.ALPHA in rows else 1 - level,
+            position=np.arange(len(rows)),
             ok=ok,
             used=used,
             covered_of_all=_covering(lower, upper, truth),
         )
 
     def take(self, positions: Array) -> "Replicates":
-        return Replicates(*(getattr(self, field.name)[positions] for field in dataclasses.fields(self)))
+        """Arrange the entries as `positions`, in which −1 stands for a row that is not there."""
+        taken = {field.name: getattr(self, field.name)[positions] for field in dataclasses.fields(self)}
+        if (absent := positions < 0).any():
+            blanks = {"position": -1, "ok": False, "used": False, "truth_mcse": 0}
+            for name, values in taken.items():
+                values[absent] = blanks.get(name, np.nan)
+        return Replicates(**taken)
+
+    def of_rows(self, column: Array) -> Array:
+        """Arrange a column of the rows like the results, with NaN where a replicate is not used."""
+        return np.where(self.used, column[self.position], np.nan)
+
+    @property
+    def most_truth_mcse(self) -> Array:
+        return self.truth_mcse.max(axis=WITHIN_SERIES)
 
     def only(self, kept: Array) -> "Replicates":
         """Without the results of the other replicates."""
@@ -96,20 +115,21 @@ class Replicates:
 
     @property
     def detections(self) -> Array:
-        return np.where(_has_any(self.lower), self._excluding_null, self._significant)
+        return np.where(_has_any(self._excluding_null), self._excluding_null, self._significant)
 
-    @property
+    @cached_property
     def _excluding_null(self) -> Array:
-        return 1 - self.covering(self.null_value)
+        """Whether the interval excludes the null value. That is a test at the interval's own level alone."""
+        return np.where(np.isclose(self.alpha, 1 - self.level, atol=0), 1 - self.covering(self.null_value), np.nan)
 
     @property
     def _significant(self) -> Array:
         """Whether p ≤ α. An exact test's p-value can equal α, so rounding in either must not decide."""
-        return np.where(np.isnan(self.p_value), np.nan, self.p_value <= (1 - self.level) * (1 + ROUNDING))
+        return np.where(np.isnan(self.p_value), np.nan, self.p_value <= self.alpha * (1 + ROUNDING))
 
 
 def _has_any(values: Array) -> Array:
-    return count(values)[:, None] > 0
+    return np.sum(~np.isnan(values), axis=1, keepdims=True) > 0
 
 
 def _covering(lower: Array, upper: Array, value: Array) -> Array:
@@ -119,9 +139,32 @@ def _covering(lower: Array, upper: Array, value: Array) -> Array:
 
 
 def blocks(series: Array) -> Iterator[tuple[Array, Array]]:
-    """Series of equal length, and the positions of their rows as a matrix. Nothing is padded."""
+    """Yield the series of equal length, and the positions of their rows as series × replicates × 1."""
     sizes, order = np.bincount(series), np.argsort(series, kind="stable")
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
         members = np.flatnonzero(sizes == size)
-        yield members, order[starts[members, None] + np.arange(size)]
+        yield members, order[starts[members, None] + np.arange(size)][:, :, None]
+
+
+def pooled_blocks(series: Array, replicate: Array, target: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield the series of equal shape, and the positions of their rows as series × replicates × targets."""
+    (replicate, replicates), (target, targets) = _numbered_within(series, replicate), _numbered_within(series, target)
+    for shape in sorted(set(zip(replicates, targets, strict=True))):
+        is_member = (replicates == shape[0]) & (targets == shape[1])
+        rows, positions = np.flatnonzero(is_member[series]), np.full((is_member.sum(), *shape), -1)
+        positions[(np.cumsum(is_member) - 1)[series[rows]], replicate[rows], target[rows]] = rows
+        if (positions >= 0).sum() < len(rows):
+            raise InputError(
+                "pool= needs each replicate once for each target and method, but some repeat. Select one version of "
+                "each method, or name the columns that tell the scenarios apart with by=."
+            )
+        yield np.flatnonzero(is_member), positions
+
+
+def _numbered_within(series: Array, codes: Array) -> tuple[Array, Array]:
+    """Number each series' distinct codes from 0, and count them."""
+    width = codes.max() + 1
+    numbers, distinct = pd.factorize(series * width + codes, sort=True)
+    counts = np.bincount(distinct // width)
+    return numbers - (np.cumsum(counts) - counts)[series], counts

@@ -4,17 +4,29 @@ import numpy as np
 import pandas as pd
 
 from simstudy.study.measures import columns
-from simstudy.study.measures.paired import COMPARISONS
+from simstudy.study.measures.choice import Chosen
+from simstudy.study.measures.outcomes import MEAN
 from simstudy.study.measures.performance import GENERAL_MEASURES, PAPER_MEASURES
 from simstudy.study.spec.layout import Layout
+from simstudy.study.spec.summary_keys import SummaryKeys
 
 COUNTS = ["n", "n_failed", "n_excluded"]
 
 
-def tidy_columns(
-    series: pd.DataFrame, settings: list[str], asked: list[str], diagnostics: list[str], layout: Layout
+def tidy_summary(
+    series: pd.DataFrame, settings: list[str], chosen: Chosen, outcomes: list[str], layout: Layout, keys: SummaryKeys
+) -> pd.DataFrame:
+    """Select the columns that users get, and add one for each policy that is not the default."""
+    tidy = series[_columns(series, settings, chosen, outcomes, layout, bool(keys.pool))].copy()
+    policies = {name: value for name, value in keys.in_use.items() if name in ("failures", "warnings_as_failures")}
+    renamed = {name: f"by.{name}" for name in (*policies, *(["alpha"] if keys.alpha else []))}
+    return tidy.rename(columns=renamed | {columns.ALPHA: "alpha"}).assign(**policies)
+
+
+def _columns(
+    series: pd.DataFrame, settings: list[str], chosen: Chosen, outcomes: list[str], layout: Layout, is_pooled: bool
 ) -> list[str]:
-    in_layout, compared = series[layout.name], "reference" in series
+    in_layout, asked = series[layout.name], chosen.asked
     if in_layout.any():
         leading = [name for name in layout.leading if name in settings]
         measures = [*PAPER_MEASURES, *(() if in_layout.all() else GENERAL_MEASURES), *asked]
@@ -25,9 +37,9 @@ def tidy_columns(
         leading += [*(name for name in varied if str(name).startswith("process.")), *varied]
         leading += [name for name in ("estimand", "method") if name in settings]
         leading += [name for name in settings if str(name).startswith("method.")]
-        measures = [*GENERAL_MEASURES, *asked]
-    measures += list(COMPARISONS) if compared else []
-    measures += PAPER_MEASURES
+        has_results = series[["n_estimate", "n_interval", "n_p_value"]].to_numpy().any()
+        measures = [*GENERAL_MEASURES, *asked] if has_results else [*asked, *GENERAL_MEASURES]
+    measures += [*chosen.comparisons, *PAPER_MEASURES]
 
     idle = {
         "truth_mcse": in_layout.all() or not series["truth_mcse"].any(),
@@ -39,11 +51,13 @@ def tidy_columns(
     counts += ["n_unbounded"] if series["n_unbounded"].any() else []
     ordered = [
         *leading,
+        *([columns.ALPHA] if columns.ALPHA in series else []),
         *measures,
         *(f"{name}_mcse" for name in measures),
         *counts,
-        *(["n_paired", "reference"] if compared else []),
-        *(f"{name}_mean" for name in diagnostics),
+        *(["n_replicates", "n_targets"] if is_pooled else []),
+        *(["n_paired", "reference"] if chosen.comparisons else []),
+        *(f"{name}{MEAN}{ending}" for ending in ("", "_mcse") for name in outcomes),
         *(name for name in settings if not idle.get(name)),
         *(["truth_varies"] if series["truth_varies"].any() else []),
     ]

@@ -1,7 +1,6 @@
 """A case, with its keys, from each config of a study."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import identifying
-from simstudy.study.code import loading, objects
+from simstudy.study.code import loading
 from simstudy.study.code.components import PASSED, Components, engine_code
 from simstudy.study.code.identity import Survey
 from simstudy.study.code.inputs import checksums
@@ -17,10 +16,11 @@ from simstudy.study.code.parcel import Unsendable
 from simstudy.study.compute import own_method
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.protocol import Setup
-from simstudy.study.spec.domain import Domain, Domains, GivenTruth, WithSetup
+from simstudy.study.spec.domain import Domain, Domains, GivenTruth, Scenarios, WithSetup
 from simstudy.study.spec.keys import RunKeys
+from simstudy.study.spec.method_options import with_options
 from simstudy.study.spec.methods import MethodEntry, UnknownMethod, chosen_methods
-from simstudy.study.spec.parts import FUNCTION, Component, Series, canonical, digest, series_identity
+from simstudy.study.spec.parts import FUNCTION, Component, Series, Truth, canonical, digest, series_identity
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
@@ -35,6 +35,7 @@ class CaseBuilder:
         self._domains = domains
         self._components = Components(domain, domains, str(folder))
         self._inputs = checksums(run.inputs or (), run.out)
+        self._counts_failed_draws = run.failed_draws == "count"
         self._checked_methods: set[str] = set()
         self._truth_sources: dict[int, str] = {}
         self._methods = [self._chosen_methods(config) for config in configs]
@@ -70,6 +71,7 @@ class CaseBuilder:
         except UnknownMethod as error:
             self._domains.refuse_foreign_methods([error.name], self._domain)
             raise
+        methods = with_options(methods, config["method_options"])
         own = [method.target for method in methods if isinstance(method.target, str) and not method.is_built_in]
         if own:
             self._domains.refuse_foreign_methods(own, self._domain)
@@ -96,39 +98,66 @@ class CaseBuilder:
         key = digest(
             canonical(settings), process.code, in_formulas, engine, codes, sorted(self._inputs.values()), order
         )
-        return Case(key, self._domain, settings, process, engine, (), [], objects=codes, inputs=self._inputs)
+        return Case(
+            key,
+            self._domain,
+            settings,
+            process,
+            engine,
+            (),
+            [],
+            objects=codes,
+            inputs=self._inputs,
+            counts_failed_draws=self._counts_failed_draws,
+        )
 
     def _with_series(self, case: Case, config: Config, methods: list[MethodEntry]) -> Case:
         def with_setup(use: Callable[[Setup], Any]) -> Any:
             with loading.own_code([case.process]):
                 return use(loading.set_up(case))
 
-        scenarios = self._domain.scenarios(config, methods, self._given_truth(case, config.get("truth")), with_setup)
-        if isinstance(nulls := case.settings.get("null_value"), Mapping):
-            for name in nulls.keys() - set(scenarios.targets):
-                raise unknown("target in null_value", name, scenarios.targets)
-        components = {method.name: self._components.method(method.target, method.options) for method in methods}
-        in_formulas = self._globals_in_formulas(components, with_setup)
-        for name, part in components.items():
-            components[name] = dataclasses.replace(part, reads=part.reads | in_formulas[name])
-        series = []
+        given = self._given_truth(case, config.get("truth"))
+        if self._domain.section and getattr(given, "vectors", None):
+            raise InputError(
+                f"A study with `{self._domain.section}` has one true value for each estimand, not vectors."
+            )
+        scenarios = self._domain.scenarios(config, methods, given, with_setup)
+        _check_null_values(case.settings.get("null_value"), scenarios)
+        draws_vectors = bool(scenarios.vectors) and scenarios.truth == Truth("replicate")
+        # The truth is no part of a key, but where its elements stand decides which estimate each one gets.
+        layout = [digest(scenarios.vectors, draws_vectors)] if scenarios.vectors else []
+
+        parts = {method.name: self._components.method(method.target, method.options) for method in methods}
+        in_formulas = self._globals_in_formulas(parts, with_setup)
+        components = {}  # by the entry's id, since a method has an entry for each value of its options
+        for method in methods:
+            part = self._components.method(method.target, method.options)
+            components[id(method)] = dataclasses.replace(part, reads=part.reads | in_formulas[method.name])
+        series = {}
         for labels, method in scenarios.cells:
-            part = components[method.name]
-            key = digest(case.key, series_identity(labels, method.name, part), part.code, in_formulas[method.name])
-            series.append(Series(key, labels, method.name, part))
+            part = components[id(method)]
+            identity, codes = series_identity(labels, method.name, part), sorted(part.objects.items())
+            key = digest(case.key, identity, part.code, in_formulas[method.name], *layout, *codes)
+            series[key] = Series(key, labels, method.name, part)
             if not method.is_built_in and method.name not in self._checked_methods:
                 self._check_own_method(method.name, part, case, labels)
 
         exclude_failed = values.parse(config["exclude_failed"])
         if exclude_failed is not None:
             # A model's own rule holds for whichever methods are run, so it may name one that is not.
-            valid = components if "exclude_failed" in config["given"] else config["method"] | components
+            valid = parts if "exclude_failed" in config["given"] else config["method"] | parts
             exclude_failed = values.choice("exclude_failed", exclude_failed, list(valid))
         truth = scenarios.truth
         if truth is not None and truth.route == "given":
             truth = dataclasses.replace(truth, code=self._source_of_truth(config["truth"]))
         return dataclasses.replace(
-            case, series=tuple(series), targets=scenarios.targets, truth=truth, exclude_failed=exclude_failed
+            case,
+            series=tuple(series.values()),
+            targets=scenarios.targets,
+            truth=truth,
+            exclude_failed=exclude_failed,
+            vectors=dict(scenarios.vectors),
+            draws_vectors=draws_vectors,
         )
 
     def _globals_in_formulas(
@@ -160,9 +189,7 @@ class CaseBuilder:
         if not callable(truth):
             return None if values.parse(truth) is None else checked_truth("truth", truth)
         with loading.own_code([case.process]):
-            parameters = _defaults(loading.load(case.process)) | objects.real_settings(case)["process"]
-            parameters.pop("_target_")
-            return truth_at(truth, parameters, case.settings["N"])
+            return truth_at(truth, loading.parameters_of(case), case.settings["N"])
 
     def _check_own_method(self, name: str, part: Component, case: Case, labels: Mapping[str, str]) -> None:
         self._checked_methods.add(name)
@@ -172,17 +199,26 @@ class CaseBuilder:
             function = loading.load(part)
         try:
             arguments = own_method.accepted(function, offers, sampler.always_offered)
+            if own_method.wants_parameters(function, part.options):
+                arguments["parameters"] = {}
             own_method.signature(function).bind("data", "rng", **arguments | part.options)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The method {name} cannot be called: {error}. It takes (data, rng), then its own options and "
-                f"any of {', '.join(offers)}."
+                f"any of {', '.join(offers)} and parameters."
             ) from error
         if sampler.is_logarithmic(case.settings) and "scale" not in arguments:
             raise InputError(
                 f"The method {name} has no parameter `scale`, so its estimate may not be a ratio. Give it one, and "
                 "return the ratio with the SE of its logarithm."
             )
+
+
+def _check_null_values(nulls: Any, scenarios: Scenarios) -> None:
+    if isinstance(nulls, Mapping):
+        numbered = [name for name, elements in scenarios.vectors.items() if elements[0].startswith(f"{name}[")]
+        for name in nulls.keys() - {*scenarios.targets, *numbered}:
+            raise unknown("target in null_value", name, [*numbered, *scenarios.targets])
 
 
 def _names_a_function(truth: Any) -> bool:
@@ -193,8 +229,3 @@ def _column_names(data: Any) -> set[Any]:
     if type(data) is tuple:
         return set().union(*map(_column_names, data))
     return set(data.keys() if hasattr(data, "keys") else getattr(getattr(data, "dtype", None), "names", None) or ())
-
-
-def _defaults(process: Callable[..., Any]) -> dict[str, Any]:
-    parameters = inspect.signature(process).parameters
-    return {name: one.default for name, one in parameters.items() if one.default is not one.empty}

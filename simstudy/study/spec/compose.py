@@ -1,7 +1,7 @@
 """From keys as the user gave them to resolved configs, one for each point of a sweep."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,15 @@ from simstudy.study.spec.design import Design, read_design
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.groups import Written
 from simstudy.study.spec.interpolation import resolved
+from simstudy.study.spec.method_options import take_own_options
 from simstudy.study.spec.own_files import LABELS
 from simstudy.study.spec.study_file import StudyFile, read_study_file
+from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.spec.sweep import Point, points
 from simstudy.study.spec.tree import Config, merged, nested, paths, plain
 
 # Keys whose value may be a dict that is not a section of other keys.
-WHOLE = ("methods", "truth", "null_value", "parameters", "scenarios")
+WHOLE = ("methods", "truth", "null_value", "parameters", "scenarios", "target_mcse")
 UNNAMED_STREAMS = "study"
 
 
@@ -36,28 +38,44 @@ class Composition:
     added: list[str]  # those of the keys that were marked with + or ++
     design: Design
     folder: Path  # in which to look for the user's own code
+    method_options: Config  # see `take_own_options`
+    summary_keys: SummaryKeys
 
     def configs(self) -> list[Config]:
         """Return a resolved config for each point. Each also has `given`: the keys that the user set."""
-        return [
-            point.applied(base) | {"given": [*self.keys, *self.design.keys, *written.from_own_files]}
-            for written, base, point in self._points()
-        ]
+        return [self._config(*place) for place in self._points]
+
+    def config_with(self, index: int, key: str, value: Any) -> Config:
+        """Return the config of one point with another value of one key, which must be among those given."""
+        written, base, point = self._points[index]
+        if (option := key.removeprefix("method.")) in self.method_options:
+            return self._config(written, base, point) | {"method_options": self.method_options | {option: value}}
+        return self._config(written, base, point._replace(referable=point.referable | {key: value}))
+
+    def _config(self, written: Written, base: Config, point: Point) -> Config:
+        given = [*self.keys, *self.design.keys, *written.from_own_files]
+        return point.applied(base) | {"given": given, "method_options": self.method_options}
 
     def as_written(self) -> list[Config]:
         """Return each point's config as Hydra shows one: unresolved, and with only the keys that were set."""
         own = {"method": self.own_methods} if self.own_methods else {}
+        options = nested({f"method.{key}": values.parse(value) for key, value in self.method_options.items()})
         return [
-            merged({k: v for k, v in written.config.items() if k != "streams"}, own, nested(point.as_written()))
-            for written, _, point in self._points()
+            merged(
+                {k: v for k, v in written.config.items() if k != "streams"}, own, nested(point.as_written()), options
+            )
+            for written, _, point in self._points
         ]
 
-    def _points(self) -> Iterator[tuple[Written, Config, Point]]:
+    @functools.cached_property
+    def _points(self) -> list[tuple[Written, Config, Point]]:
+        found = []
         for written in self.written:
             base = self._with_defaults(written.config)
             if self.added or written.from_own_files:
                 base = self._with_new_keys(base, written)
-            yield from ((written, base, point) for point in points(base, self.keys, self.design, self.domain.keys))
+            found += [(written, base, point) for point in points(base, self.keys, self.design, self.domain.keys)]
+        return found
 
     def _with_defaults(self, config: Config) -> Config:
         base = merged(defaults(self.domain.keys), {"method": self.domain.method_entries()}, config)
@@ -84,6 +102,7 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
     folder = conf.own_folder(keys.pop("config_dir", file.keys.pop("config_dir", None)))
     process = _own_process(keys, file, folder, domains)
 
+    of_summary = _take_summary_keys(file.keys, ()) | _take_summary_keys(keys, marks)
     from_file, from_caller = _flattened(file.keys), _flattened(keys)
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
     if process is not None:
@@ -92,6 +111,8 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
     keys = from_file | from_caller
     if process is None:
         written = groups.composed(keys, folder)
+        # A user's config may have a key of its own with one of these names.
+        keys |= {name: of_summary.pop(name) for name in list(of_summary) if name in written[0].config}
         domain = domains.of_study(written[0].config)
         own_groups = {key for key in marks if conf.options(key, folder) and not conf.options(key)}
         additions.refuse_present(marks, merged(written[0].config, in_file, dict.fromkeys(own_groups)))
@@ -103,7 +124,18 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
         written = [Written(_own_config(process, keys, design, domain, file.folder.name if file.process else None))]
     domains.refuse_foreign_keys(keys, domain)
     added = [key for key in keys if any(f"{key}.".startswith(f"{marked}.") for marked in marks)]
-    return Composition(domain, written, file.methods, process is not None, keys, added, design, file.folder)
+    entries = merged({"method": domain.method_entries()}, written[0].config, {"method": file.methods})["method"]
+    options = take_own_options(keys, entries, domain.method_entries().keys() - file.methods.keys(), added)
+    summary_keys = SummaryKeys.taken_from(of_summary, file.folder)
+    values.reject_other_keys(of_summary, SummaryKeys.declared())
+    return Composition(
+        domain, written, file.methods, process is not None, keys, added, design, file.folder, options, summary_keys
+    )
+
+
+def _take_summary_keys(keys: Config, marked: Collection[str]) -> Config:
+    names = [key for key in keys if key.partition(".")[0] in SummaryKeys.declared() and key not in marked]
+    return {name: keys.pop(name) for name in names}
 
 
 def _own_process(keys: Config, file: StudyFile, folder: Path | None, domains: Domains) -> Config | None:

@@ -1,7 +1,7 @@
 """From the user's keys to a checked `Study`. Bad input is refused here, before any work."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simstudy.base import messages
@@ -11,17 +11,25 @@ from simstudy.study.code.loading import CALLER_STATE
 from simstudy.study.code.needs import Needs
 from simstudy.study.code.parcel import RUNS_UNGUARDED
 from simstudy.study.spec.cases import CaseBuilder
-from simstudy.study.spec.compose import compose
+from simstudy.study.spec.compose import Composition, compose
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case, Study
+from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.spec.tree import Config
 
-NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry")  # which is stored; these change no row
+# The command is stored with each request, and these keys change no row.
+NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry", *SummaryKeys.declared())
 
 
 def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
     composition = compose(keys, domains)
-    configs = composition.configs()
+    study = study_of(composition, composition.configs(), keys, domains)
+    return dataclasses.replace(study, cases=merged_cases(study.cases))
+
+
+def study_of(composition: Composition, configs: list[Config], keys: Mapping[str, Any], domains: Domains) -> Study:
+    """Plan a study with one case for each of these configs."""
     run = RunKeys.parsed(configs[0])
     if run.replicates is not None and run.target_mcse is not None:
         raise InputError("target_mcse needs all replicates in one run. Leave out replicates or target_mcse.")
@@ -33,7 +41,7 @@ def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
 
     with CALLER_STATE:
         builder = CaseBuilder(configs, composition.domain, domains, run, composition.folder)
-        cases = _merged(builder.cases())
+        cases = tuple(builder.cases())
     if run.timeout is not None and all(one.component.built_in for case in cases for one in case.series):
         raise InputError("timeout limits your own methods, and this study has none. Leave it out.")
     if builder.parcel is None:
@@ -42,12 +50,23 @@ def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
         messages.note(RUNS_UNGUARDED.format(builder.why_no_parcel))
     parts = (part for case in cases for part in case.components)
     needs = None if run.executor is None else Needs.of(builder.surveys, parts, cases[0].inputs)
-    asked = {key: value for key, value in keys.items() if key not in NOT_IN_THE_COMMAND}
+    asked = {key: value for key, value in keys.items() if key.partition(".")[0] not in NOT_IN_THE_COMMAND}
     command = "" if builder.has_objects else command_line("run", asked)
-    return Study(**vars(run), cases=cases, domains=domains, command=command, parcel=builder.parcel, needs=needs)
+    summary_keys = composition.summary_keys
+    if isinstance(run.target_mcse, dict):
+        summary_keys = summary_keys.with_measures(run.target_mcse)
+    return Study(
+        **vars(run),
+        cases=cases,
+        domains=domains,
+        summary_keys=summary_keys,
+        command=command,
+        parcel=builder.parcel,
+        needs=needs,
+    )
 
 
-def _merged(cases: list[Case]) -> tuple[Case, ...]:
+def merged_cases(cases: Iterable[Case]) -> tuple[Case, ...]:
     """A sweep over a method's option gives more series of one case."""
     by_key: dict[str, Case] = {}
     for case in cases:

@@ -53,11 +53,16 @@ def _crossed(parameters: Any) -> dict[str, list[Any]]:
         raise InputError('parameters must be a dict, such as {"shape": [1, 1.5]}.')
     crossed = {}
     for name, value in parameters.items():
-        swept = isinstance(value, list | range) or (hasattr(value, "tolist") and np.ndim(value) == 1)
-        crossed[_key(name)] = [_scalar(point) for point in value] if swept else [_scalar(value)]
+        crossed[_key(name)] = swept_values(value)
         if not crossed[_key(name)]:
             raise InputError(f"The parameter {name} is an empty list. Give it at least one value.")
     return crossed
+
+
+def swept_values(value: Any) -> list[Any]:
+    """List the values that a list, a range or a 1-D array sweeps. Anything else, such as a tuple, is one value."""
+    is_swept = isinstance(value, list | range) or (hasattr(value, "tolist") and np.ndim(value) == 1)
+    return [_scalar(point) for point in value] if is_swept else [_scalar(value)]
 
 
 def _listed(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config]:

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Key
 from simstudy.study.compute.protocol import Cell, Method, Sample, Sampler, Settings, Setup
+from simstudy.study.compute.vectors import Vectors
 from simstudy.study.spec.layout import Layout
 from simstudy.study.spec.methods import MethodEntry
 from simstudy.study.spec.parts import Series, Truth
@@ -29,6 +31,7 @@ class Scenarios(NamedTuple):
     cells: list[tuple[dict[str, str], MethodEntry]]  # the labels of each row of the table, and its method
     targets: list[str]  # all that a method may name in its result
     truth: Truth | None  # None leaves it to `Domain.truth`
+    vectors: Vectors = MappingProxyType({})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,16 @@
 """A study of anything: its scenarios are just its targets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from simstudy.base import values
-from simstudy.base.errors import InputError
+from simstudy.base.errors import InputError, listing
 from simstudy.study.compute.answers import FIELDS
 from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.compute.general import AnyData
 from simstudy.study.compute.protocol import Sample, Setup
+from simstudy.study.compute.vectors import UNNAMED_TARGET, ByTarget, Vectors
 from simstudy.study.spec.domain import Domain, GivenTruth, Scenarios, WithSetup
 from simstudy.study.spec.keys import CaseKeys, RunKeys
 from simstudy.study.spec.layout import Layout
@@ -16,8 +18,6 @@ from simstudy.study.spec.methods import MethodEntry
 from simstudy.study.spec.parts import Series, Truth
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
-
-UNNAMED_TARGET = "theta"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,27 +35,25 @@ class General(Domain):
         route = "given"
         if truth is None:
             route, truth = with_setup(_from_the_process)
-        named = [one for one in (truth, config.get("null_value")) if isinstance(one, Mapping)]
+        nulls = None if config.get("null_value") is None else checked_truth("null_value", config["null_value"])
+        named = [one for one in (truth, nulls) if isinstance(one, Mapping)]
+        vectors = named[0].vectors if named and isinstance(named[0], ByTarget) else {}
         known = list(named[0]) if named else []
-        targets = values.names(config["estimand"]) if config["estimand"] is not None else known or [UNNAMED_TARGET]
+        targets = _targets(config["estimand"], vectors) if config["estimand"] is not None else known or [UNNAMED_TARGET]
         for target in targets:
             if isinstance(truth, Mapping) and target not in truth:
-                raise InputError(f"The truth has no '{target}'. It has {', '.join(truth)}.")
+                raise InputError(f"The truth has no '{target}'. It has {listing(list(truth))}.")
             if target in FIELDS:
                 raise InputError(f"A target cannot be called '{target}', which is a field of a result. Rename it.")
-        cells = [
-            ({"estimand": target}, method)
-            for target in targets
-            for method in methods
-            if target in values.names(method.about.get("_estimands_", targets))
-        ]
+        estimated = [(method, set(_targets(method.about.get("_estimands_", targets), vectors))) for method in methods]
+        cells = [({"estimand": target}, method) for target in targets for method, own in estimated if target in own]
         if not cells:
             raise InputError(f"No method estimates {' or '.join(targets)}. Check their _estimands_.")
         if truth is None or route == "replicate":
             found = Truth(route)
         else:
             found = Truth.known(route, truth if isinstance(truth, Mapping) else dict.fromkeys(targets, truth))
-        return Scenarios(cells, list(dict.fromkeys([*known, *targets])), found)
+        return Scenarios(cells, list(dict.fromkeys([*known, *targets])), found, vectors)
 
     def check(self, setup: Setup, series: Sequence[Series], truth: Truth | None, trial: Sample) -> list[str]:
         try:
@@ -67,11 +65,30 @@ class General(Domain):
         return []
 
 
+def _targets(names: Any, vectors: Vectors) -> list[str]:
+    """List the targets that these names stand for. That of a vector stands for all its elements."""
+    return list(dict.fromkeys(target for name in values.names(names) for target in vectors.get(name, [name])))
+
+
 def _from_the_process(setup: Setup) -> tuple[str, GivenTruth]:
     if hasattr(setup.process, "truth"):
-        known = setup.process.truth
-        return "exact", truth_at(known, {}, setup.settings["N"]) if callable(known) else checked_truth(
-            "Its truth", known
-        )
-    returned = draw_sample(setup, "trial").truth
-    return ("replicate", returned) if returned else ("unknown", None)
+        if callable(known := setup.process.truth):
+            return "exact", truth_at(known, {}, setup.settings["N"])
+        return "exact", checked_truth("Its truth", known)
+    probe = replace(setup, draws_vectors=True)
+    returned = draw_sample(probe, "trial").truth
+    if not returned or (isinstance(returned, ByTarget) and _has_a_column(returned, probe)):
+        return "unknown", None
+    return "replicate", returned
+
+
+def _has_a_column(returned: ByTarget, setup: Setup) -> bool:
+    """Say whether an array that came beside the data has a value for each row, and so is more data, not a truth."""
+    N = setup.settings["N"]
+    if not (as_long := [name for name, elements in returned.vectors.items() if len(elements) == N]):
+        return False
+    try:
+        larger = draw_sample(replace(setup, settings={**setup.settings, "N": 2 * N}), "trial").truth
+    except InputError:
+        return True
+    return any(len(getattr(larger, "vectors", {}).get(name, ())) != N for name in as_long)

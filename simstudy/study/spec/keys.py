@@ -1,6 +1,7 @@
 """The keys that every study has. A domain adds its own, and `simstudy.run` documents them all."""
 
 import sys
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.base.keys import Identity, Keys, as_given, key, or_null, proportion, whole_number
+from simstudy.base.keys import Identity, Keys, as_given, key, one_of, or_null, proportion, whole_number
 from simstudy.study.code.inputs import input_paths
-from simstudy.study.spec.truth import checked_truth
+from simstudy.study.spec.truth import checked_null_value
 
 MAX_REPLICATES = 10**6
 
@@ -35,6 +36,12 @@ def _folder(name: str, value: Any) -> Path:
     if not str(value or ""):
         raise InputError(f"{name} must name a folder, such as {name}=results/mine.")
     return Path(str(value)).expanduser()
+
+
+def _precision(name: str, value: Any) -> float | dict[str, float]:
+    if not isinstance(value, Mapping) or not value:
+        return values.proportion(name, value, 0.005)
+    return {str(measure): values.positive(f"{name}.{measure}", mcse, 0.005) for measure, mcse in value.items()}
 
 
 def _seconds(name: str, value: Any) -> float:
@@ -67,7 +74,8 @@ class RunKeys(Keys):
 
     M: int = key(2000, whole_number(1, MAX_REPLICATES), sweeps=False)
     replicates: range | None = key(None, _replicates, sweeps=False)  # the part of range(M) to compute now
-    target_mcse: float | None = key(None, or_null(proportion(0.005)), sweeps=False)
+    target_mcse: float | dict[str, float] | None = key(None, or_null(_precision), sweeps=False)
+    failed_draws: str = key("stop", one_of(("stop", "count")), sweeps=False)
     n_jobs: int | None = key(None, _worker_count, sweeps=False)  # None for as many as there is room for
     executor: Any = key(None, _executor, sweeps=False)
     timeout: float | None = key(None, or_null(_seconds), sweeps=False)
@@ -85,7 +93,7 @@ class CaseKeys(Keys):
     seed: int = key(1, whole_number(0, 2**63 - 1), identity=Identity.ALWAYS)
     level: float = key(0.95, proportion(0.95), identity=Identity.ALWAYS)
     null_value: float | dict[str, float] | None = key(
-        None, checked_truth, sweeps=False, identity=Identity.UNLESS_DEFAULT
+        None, checked_null_value, sweeps=False, identity=Identity.UNLESS_DEFAULT
     )
     truth: Any = key(None, as_given, sweeps=False)
     estimand: Any = key(None, as_given, sweeps=False)

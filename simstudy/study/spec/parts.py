@@ -35,6 +35,7 @@ class Component:
     built_in: Callable[..., Any] | None = None  # simstudy's own function or class, whose permanent id is `target`
     reads: dict[str, str] = field(default_factory=dict)  # a fingerprint of each of the user's variables and files in it
     data_files: tuple[str, ...] = ()  # see `inputs.spelt_out`
+    objects: dict[str, str] = field(default_factory=dict)  # identities of a method's options that are only labelled
 
     @property
     def module(self) -> str:

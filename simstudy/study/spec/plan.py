@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.study.code.needs import Needs
+from simstudy.study.compute.vectors import Vectors
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.parts import Component, Series, Truth, canonical, digest
+from simstudy.study.spec.summary_keys import SummaryKeys
 
 TIMEOUT = "timeout"  # the status of a row that a longer limit would compute
 
@@ -28,6 +30,9 @@ class Case:
     inputs: dict[str, str] = field(default_factory=dict)  # each data file's checksum
     truth: Truth | None = None  # if it is known without any work
     is_trusted: bool = True  # False for a case that is replayed from somebody else's folder
+    vectors: Vectors = field(default_factory=dict)
+    draws_vectors: bool = False  # see `Setup`
+    counts_failed_draws: bool = False
 
     @functools.cached_property
     def settings_key(self) -> str:
@@ -54,6 +59,7 @@ class Study(RunKeys):
 
     cases: tuple[Case, ...]
     domains: Domains  # all that its folder may hold
+    summary_keys: SummaryKeys = field(default_factory=SummaryKeys)
     command: str = ""  # what ran it, for the record
     parcel: bytes | None = field(repr=False)  # the objects passed, by value; None if they cannot be sent to a worker
     needs: Needs | None = None  # with an executor

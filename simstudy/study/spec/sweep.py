@@ -9,9 +9,16 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Key
 from simstudy.study.spec.design import Design
 from simstudy.study.spec.interpolation import resolved
+from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.spec.tree import MISSING, Config, merged
 
-NOT_IN_A_CONFIG = ("study", "config_dir", "parameters", "scenarios")  # keys that are applied before these
+NOT_IN_A_CONFIG = (
+    "study",
+    "config_dir",
+    "parameters",
+    "scenarios",
+    *SummaryKeys.declared(),
+)  # keys that are applied before these
 
 
 class Point(NamedTuple):

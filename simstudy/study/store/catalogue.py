@@ -43,7 +43,8 @@ class Entry:
 
     @property
     def needs_python(self) -> bool:
-        return bool(self.case.objects) or self.case.process.live or self.series.component.live
+        method = self.series.component
+        return bool(self.case.objects or method.objects) or self.case.process.live or method.live
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -116,6 +117,10 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
         is_label = name in (*NAMES, "method", "case", *entries[0].series.labels)
         parsed = [value] if _text(value) in present else values.names(value) if is_label else values.parse(value)
         wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
+        if name == "estimand":  # a vector's name stands for its elements
+            cases = {id(entry.case): entry.case for entry in entries}.values()
+            elements = {one: [at for case in cases for at in case.vectors.get(one, ())] for one in wanted}
+            wanted = [at for one in wanted for at in [at for at in elements[one] if at in present] or [one]]
         wanted = [one if one in present else values.choice(f"stored {key}", [one], present) for one in wanted]
         entries = [
             entry

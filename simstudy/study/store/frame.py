@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
-from simstudy.study.compute.protocol import NUMBER, TEXT, null_value
+from simstudy.study.compute.protocol import BAD_RESULT, NUMBER, TEXT, null_value
 from simstudy.study.spec.plan import TIMEOUT
 from simstudy.study.store import catalogue
 from simstudy.study.store.catalogue import Entry
@@ -21,6 +21,7 @@ from simstudy.study.store.table import has_failed
 # Format 1 has none of these. They come last, so that its columns keep their places.
 SINCE_FORMAT_2 = {"p_value": math.nan, "df": math.nan, "warnings": 0, "warning": "", "sample": NO_DIGEST}
 ADDED = ("level", "truth", "excluded", "case", "truth_mcse", "null_value")
+NO_ESTIMATE = "The method returned only numbers of its own, though it gives an estimate or a test in other replicates."
 
 
 def rows_frame(
@@ -32,6 +33,7 @@ def rows_frame(
     """The rows of `chosen`, and the settings that got a column. Failures of `deciding` exclude replicates."""
     entries = list({entry.key: entry for entry in [*chosen, *deciding]}.values())
     table, position = _each_once(tables, entries, replicates)
+    table = _failing_without_an_estimate(table, position)
     excluded = _excluded(table, position, entries)
     wanted = position < len(chosen)
     table, position, excluded = table.filter(pa.array(wanted)), position[wanted], excluded[wanted]
@@ -87,6 +89,18 @@ def _each_once(tables: Sequence[pa.Table], entries: Sequence[Entry], replicates:
     if replicates is not None:
         keep &= (replicates.start <= replicate) & (replicate < replicates.stop)
     return table.take(order[keep]), position[keep]
+
+
+def _failing_without_an_estimate(table: pa.Table, position: Any) -> pa.Table:
+    """Fail the rows with only a method's own outcomes, such as {"converged": 0}, if its other rows have more."""
+    if "p_value" not in table.column_names or not any(name.startswith(NUMBER) for name in table.column_names):
+        return table
+    ok = pc.equal(table["status"], "ok").to_numpy()
+    bare = np.all([np.isnan(table[name].to_numpy()) for name in ("estimate", "lower", "p_value")], axis=0)
+    failed = pa.array(ok & bare & (np.bincount(position, ok & ~bare) > 0)[position])
+    for name, text in (("status", BAD_RESULT), ("message", NO_ESTIMATE)):
+        table = table.set_column(table.column_names.index(name), name, pc.if_else(failed, text, table[name]))
+    return table
 
 
 def _excluded(table: pa.Table, position: Any, entries: Sequence[Entry]) -> Any:

@@ -63,7 +63,12 @@ class History:
         keys, latest = {series.key for series in stored}, {digest(series.identity): series for series in stored}
         for series in case.series:
             if series.key not in keys and (old := latest.get(digest(series.identity))):
-                yield from _changes_of_code(f"the method {series.method}", old.component, series.component)
+                if (earlier[-1].case.vectors, earlier[-1].case.draws_vectors) != (case.vectors, case.draws_vectors):
+                    yield "the length or the labels of a true vector"
+                elif old.component.objects != series.component.objects:
+                    yield f"an option of {series.method}"
+                else:
+                    yield from _changes_of_code(f"the method {series.method}", old.component, series.component)
 
 
 def _changes_of_the_case(old: Case, new: Case) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """Trying a study's summary before it has any rows, so that a mistake in asking for it costs no run."""
 
-from collections.abc import Sequence
+import dataclasses
 
+from simstudy.base import messages
 from simstudy.study.compute.drawing import NO_DIGEST
 from simstudy.study.compute.protocol import Answer
-from simstudy.study.measures import COMPARISONS, build_summary
+from simstudy.study.measures import build_summary
+from simstudy.study.measures.choice import checked_functions
 from simstudy.study.spec.parts import Truth
 from simstudy.study.spec.plan import Study
 from simstudy.study.store.catalogue import Entry
@@ -13,9 +15,15 @@ from simstudy.study.store.records import Request, case_folder
 from simstudy.study.store.table import rows_table
 
 
-def check_summary(study: Study, measures: Sequence[str], reference: str | None) -> None:
-    """Refuse a reference that is unknown, ambiguous or missing, by summarising one blank replicate."""
-    if reference is None and COMPARISONS.keys().isdisjoint(measures):
+def check_summary(study: Study) -> None:
+    """Refuse an unknown measure, and try any reference or pooling on one blank replicate."""
+    keys = study.summary_keys
+    checked_functions(keys)
+    modules = {part.module for case in study.cases for part in case.components if not part.live}
+    for name, function in (keys.measures or {}).items():
+        if isinstance(function, str) and function.rpartition(".")[0] in modules:
+            messages.note(f"Move the measure {name} to a file of its own. Editing this one recomputes the rows.")
+    if keys.reference is None and keys.pool is None:
         return
     tables, entries = [], []
     for case in study.cases:
@@ -24,4 +32,4 @@ def check_summary(study: Study, measures: Sequence[str], reference: str | None) 
         request = Request(case_folder(study.out, case), case, Truth("unknown"), 0)
         entries += [Entry(request, series) for series in case.series]
     rows, _ = rows_frame(tables, entries, [], None)
-    build_summary(rows.drop(columns="sample"), study.cases[0].domain.layout, measures, reference)
+    build_summary(rows.drop(columns="sample"), study.cases[0].domain.layout, dataclasses.replace(keys, measures=None))

@@ -85,6 +85,7 @@ def request_record(study: Study, case: Case, truth: Truth, sign: bool) -> dict[s
         "inputs": case.inputs,
         "engine": case.engine,
         "targets": case.targets,
+        **({"vectors": case.vectors, "draws_vectors": case.draws_vectors} if case.vectors else {}),
         "exclude_failed": case.exclude_failed,
         "process": _component_record(case.process),
         "series": [
@@ -113,6 +114,7 @@ def _component_record(part: Component) -> dict[str, Any]:
         "folder": part.folder,
         "live": part.live,
         "reads": part.reads,
+        **({"objects": part.objects} if part.objects else {}),
     }
 
 
@@ -132,9 +134,16 @@ def read_requests(folder: Path, domains: Domains) -> Iterator[Request]:
 def _request(folder: Path, record: dict[str, Any], domains: Domains) -> Request:
     def component(written: dict[str, Any]) -> Component:
         target, built_in = written["target"], domains.built_in(written["target"])
-        reads = dict(written.get("reads", {}))  # from format 3
+        reads, objects = dict(written.get("reads", {})), dict(written.get("objects", {}))  # from format 3
         return Component(
-            target, written["options"], written["code"], written["folder"], written["live"], built_in, reads
+            target,
+            written["options"],
+            written["code"],
+            written["folder"],
+            written["live"],
+            built_in,
+            reads,
+            objects=objects,
         )
 
     written, truth = record["case"], record["truth"]
@@ -149,6 +158,8 @@ def _request(folder: Path, record: dict[str, Any], domains: Domains) -> Request:
         exclude_failed=written["exclude_failed"],
         objects=written["objects"],
         inputs=written["inputs"],
+        vectors=dict(written.get("vectors", {})),
+        draws_vectors=bool(written.get("draws_vectors")),
     )
     known = Truth(truth["route"], truth["values"], truth["mcse"], truth["code"])
     signed = written, list(record["signatures"])

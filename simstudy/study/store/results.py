@@ -14,9 +14,10 @@ import pyarrow as pa
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
-from simstudy.study.measures import build_summary
+from simstudy.study.measures import Summary, build_summary
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
+from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.store import catalogue, staleness
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.frame import rows_frame
@@ -34,10 +35,10 @@ class Results:
     varied: list[str]  # settings that have a column of their own
     remarks: dict[str, list[str]] = field(default_factory=dict)  # by case key
 
-    def summary(self, measures: Sequence[str] = ()) -> pd.DataFrame:
+    def summary(self, keys: SummaryKeys | None = None) -> Summary:
         """Summarise the rows of one study, which are all of one domain."""
         layout = next(iter(self.entries.values())).case.domain.layout
-        return build_summary(self.rows, layout, measures).tidy
+        return build_summary(self.rows, layout, keys)
 
 
 def stored_folder(out: Any) -> Path:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.base.arrays import Array
-from simstudy.study.compute.protocol import Answer
+from simstudy.study.compute.protocol import NOT_RETURNED, Answer
 from simstudy.study.spec.parts import Series
 from simstudy.study.spec.plan import Case
 
@@ -50,7 +50,7 @@ def rows_table(
 
 
 def has_failed(rows: pa.Table) -> Array:
-    return pc.invert(pc.is_in(rows["status"], pa.array(["ok", "not_returned"]))).to_numpy()
+    return pc.invert(pc.is_in(rows["status"], pa.array(["ok", NOT_RETURNED]))).to_numpy()
 
 
 def _by_name(rows: Sequence[Any]) -> dict[str, pa.Array]:

@@ -1,0 +1,59 @@
+"""`solve`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from simstudy.api.domains import DOMAINS
+from simstudy.api.summaries import OwnMeasures
+from simstudy.base import messages
+from simstudy.report.notebook import shown_as
+from simstudy.report.solutions import solutions_table
+from simstudy.study.solve import solver
+
+
+def solve(*, vary: str, between: Sequence[float], measure: str | OwnMeasures, goal: float, **keys: Any) -> pd.DataFrame:
+    """Find the sample size, or another numeric setting, at which a measure reaches a goal.
+
+    The measure must only rise, or only fall, over the range. The replicates are stored and reused like those of `run`.
+
+    Args:
+        vary: "N", a parameter of the process, or any dotted key such as "method.lasso.alpha". A value that the study
+            has for it is set aside.
+        between: The ends of the range to search. Two integers over 10 apart mean whole numbers only, and so do any two
+            if the process refuses a fraction.
+        measure: Any measure of `summarize`, such as "power", "width" or "loss_mean", or one `{name: function}`.
+        goal: The value that it is to reach.
+        **keys: The keys of `run`. `M` is the number of replicates spent at the answer, by default 2000; the search
+            takes about half as many again. `target_mcse` and `replicates` do not apply.
+
+    Returns:
+        A row for each scenario and method. `crossing` is where the measure meets the goal, `lower` and `upper` are
+        its 95% Monte Carlo interval, and `value` is the crossing, rounded up in a search of whole numbers. All are NaN
+        unless `status` is "ok": the others are "outside", "not_monotone", "flat" and "undefined", each with a note.
+        `n` counts the replicates used, and `n_failed` the rows left out.
+
+    Raises:
+        InputError: If a key, the process or a method cannot work. Finished replicates are kept.
+
+    Example:
+        >>> import simstudy
+        >>> answer = simstudy.solve(
+        ...     process=lambda n, rng: rng.normal(0, 1, n),
+        ...     methods={"average": lambda y, rng: (y.mean(), len(y) ** -0.5)},
+        ...     truth=0,
+        ...     vary="N",
+        ...     between=(10, 1000),
+        ...     measure="width",
+        ...     goal=0.5,
+        ... )
+        >>> answer["value"].tolist()
+        [62]
+    """
+    keys = {key: value for key, value in keys.items() if value is not None or key == "exclude_failed"}
+    question = {"vary": vary, "between": between, "measure": measure, "goal": goal}
+    table = solutions_table(solver.solve(keys | question, DOMAINS))
+    for note in table.notes[1:]:  # the first only explains the table
+        messages.note(note)
+    return shown_as(table.data, [table])

@@ -1,0 +1,92 @@
+"""The heat map of a measure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from simstudy.base.arrays import Array
+from simstudy.report.plots.facets import Facets, completed, level_numbers
+from simstudy.report.plots.view import View
+from simstudy.report.style import grid, on_a_page, styled
+from simstudy.report.table import decimals_for, fixed
+from simstudy.study.measures import Unit
+from simstudy.study.measures.measure import nominal_size
+
+CELL_WIDTH, CELL_HEIGHT = 0.36, 0.14  # the inches that a number needs
+MAPS_IN_A_LINE = 3
+
+
+@styled
+def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) -> Figure:
+    """Draw a map for each measure and method. Without facets, one has the scenarios down and the methods across."""
+    facets = completed(view, facets, view.factors) if facets.names else Facets(view.factors, ["label"])
+    places = {"line": level_numbers(view, facets.rows), "column": level_numbers(view, facets.columns)}
+    view = View(view.summary, view.series.assign(**{f"heat.{name}": codes for name, codes in places.items()}))
+    down, across = _names(view, "heat.line", facets.rows), _names(view, "heat.column", facets.columns)
+    maps = [view] if "label" in facets.names else view.split(["label"])
+    per_line = min(len(maps), MAPS_IN_A_LINE)
+    lines = -(-len(maps) // per_line)  # of one measure
+    shape = (1, len(measures)) if len(maps) == 1 else (lines * len(measures), per_line)
+    margin = 0.9 + 0.06 * max(map(len, down))
+    wanted = margin + shape[1] * (0.4 + 0.6 * len(across)), 0.9 + shape[0] * (0.6 + 0.3 * len(down))
+    least = margin + shape[1] * (0.4 + 0.15 * len(across)), 0.9 + shape[0] * (0.5 + 0.12 * len(down))
+    size = on_a_page(wanted, least)
+    figure, axes = grid(*shape, size)
+    cell_width = ((size[0] - margin) / shape[1] - 0.15) / len(across)
+    has_room = cell_width >= CELL_WIDTH and (size[1] - 0.9) / shape[0] / len(down) >= CELL_HEIGHT
+    for measure, block in zip(measures, axes.reshape(len(measures), -1), strict=True):
+        colours, norm = _colour_scale(view, measure)
+        for axis, piece in zip(block, maps, strict=False):
+            cells = np.full((len(down), len(across)), np.nan)
+            cells[piece.series["heat.line"], piece.series["heat.column"]] = piece.series[measure]
+            image = axis.imshow(cells, colours, norm, aspect="auto", interpolation="nearest")
+            if has_room:
+                _write_numbers(axis, cells, image, _decimals(view, measure, cell_width))
+            is_crowded = 0.065 * max(map(len, across)) > cell_width
+            tilt = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            axis.set_xticks(range(len(across)), across, fontsize=8, **tilt)
+            axis.set_yticks(range(len(down)), down if axis.get_subplotspec().is_first_col() else [], fontsize=8)
+            axis.set_title(view.axis_label(measure) if len(maps) == 1 else piece.labels[0])
+            axis.tick_params(length=0)
+            axis.spines[:].set_visible(False)
+        for axis in block[len(maps) :]:
+            axis.remove()
+        place = {"location": "bottom", "aspect": 12} if len(maps) == 1 else {"label": view.axis_label(measure)}
+        key = figure.colorbar(image, ax=list(block[: len(maps)]), pad=0.02, **place).ax
+        key.tick_params(labelsize=8)
+        if view.summary.measure(measure).unit is Unit.SHARE:
+            (key.set_xlim if len(maps) == 1 else key.set_ylim)(max(image.norm.vmin, 0), min(image.norm.vmax, 1))
+    return figure
+
+
+def _names(view: View, place: str, factors: Sequence[str]) -> list[str]:
+    return [View(view.summary, series).title(factors) for _, series in view.series.groupby(place)]
+
+
+def _colour_scale(view: View, measure: str) -> tuple[Any, Normalize]:
+    """Diverge from the ideal value, if there is one. A rejection rate is not better for being near α."""
+    values, ideal = view.series[measure].dropna(), view.guides(measure)
+    if len(ideal) != 1 or view.summary.measure(measure).ideal is nominal_size:
+        return colormaps["viridis"], Normalize(values.min(), values.max())
+    # The full colour lies at least four Monte Carlo SEs away, so that noise stays pale.
+    reach = np.nanmax([(values - ideal[0]).abs().max(), 4 * view.series[f"{measure}_mcse"].median()]) or 1
+    return colormaps["RdBu"], Normalize(ideal[0] - reach, ideal[0] + reach)
+
+
+def _decimals(view: View, measure: str, cell_width: float) -> int:
+    digits = 3 if cell_width > 1.3 * CELL_WIDTH else 2
+    if view.summary.measure(measure).unit is Unit.SHARE:
+        return digits
+    sizes = view.series[measure].abs()
+    return min(decimals_for(sizes.median(), 2), decimals_for(sizes.max(), digits) + (sizes.max() >= 1))
+
+
+def _write_numbers(axis: Any, cells: Array, image: Any, decimals: int) -> None:
+    for (line, column), value in np.ndenumerate(cells):
+        is_dark = np.dot(image.to_rgba(value)[:3], (0.3, 0.59, 0.11)) < 0.5 and not np.isnan(value)
+        colour = "white" if is_dark else "black"
+        axis.text(column, line, fixed(value, decimals), ha="center", va="center", fontsize=7.5, color=colour)

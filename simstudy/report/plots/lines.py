@@ -1,0 +1,124 @@
+"""Plots with a line for each method: against one setting, or across all scenarios."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from simstudy.report.naming import value_text
+from simstudy.report.plots.facets import Facets, arranged, not_implied
+from simstudy.report.plots.view import View
+from simstudy.report.style import GUIDE, PAGE_WIDTH, dodged, grid, legend_below, line_look, on_a_page, styled
+from simstudy.study.measures import columns
+from simstudy.study.measures.measure import nominal_size
+
+MOST_TICKS = 6
+MOST_LEVELS_NAMED = 12
+SWEEPS_IN_A_LINE = 4
+
+
+def _levels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    codes, levels = columns.levels(column)
+    return codes, [value_text(level) for level in levels]
+
+
+@styled
+def nested_loop_plot(view: View, measures: Sequence[str]) -> Figure:
+    """Draw every scenario along one axis, with the first factor changing slowest (Rücker and Schwarzer 2014)."""
+    factors, series = view.factors, view.series
+    codes, levels = zip(*(_levels(series[name]) for name in factors), strict=True)
+    scenarios, position = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    heights = [*[3.2 if len(measures) == 1 else 2] * len(measures), 0.42 * len(factors)]
+    figure, axes = grid(len(heights), 1, (PAGE_WIDTH, 1 + sum(heights)), sharex=True, height_ratios=heights)
+    *panels, key = axes[:, 0]
+    edges = np.arange(len(scenarios) + 1)
+    for axis, measure in zip(panels, measures, strict=True):
+        for index, label in enumerate(view.labels):
+            own, values = (series["label"] == label).to_numpy(), np.full(len(scenarios), np.nan)
+            values[position.ravel()[own]] = series[measure][own]
+            style = {name: line_look(index)[name] for name in ("color", "linestyle", "linewidth")}
+            steps = axis.stairs(values, edges, baseline=None, label=label, **style)
+            steps.set_transform(dodged(axis, index, len(view.labels), (1.3, 1.3)))
+        for value in view.guides(measure):
+            axis.axhline(value, **GUIDE)
+        axis.set(ylabel=view.axis_label(measure), xticks=[], xlim=(0, len(scenarios)))
+    for line, (name, named) in enumerate(zip(factors, levels, strict=True)):
+        key.stairs(0.4 * scenarios[:, line] / max(len(named) - 1, 1) - line, edges, baseline=None, color="#555555")
+        listed = named if len(named) <= MOST_LEVELS_NAMED else [*named[:3], "…", named[-1]]
+        key.text(0, 0.5 - line, textwrap.shorten(f"{view.name_of(name)}: {', '.join(listed)}", 110), fontsize=8)
+    key.set_ylim(0.8 - len(factors), 0.85)
+    key.set_axis_off()
+    legend_below(figure, panels, order=view.labels)
+    return figure
+
+
+def other_factors(view: View, setting: str) -> list[str]:
+    """List the factors that make a sweep's panels."""
+    return not_implied(view, view.factors, [setting])
+
+
+@styled
+def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets = Facets()) -> Figure:
+    """Draw measures against a setting, with Monte Carlo intervals and a panel for each scenario of the others."""
+    layout = arranged(view, other_factors(view, setting), facets, SWEEPS_IN_A_LINE)
+    lines, across = layout.shape
+    wanted = max(2.5 * across, 5.5), 2 * lines * len(measures) + 0.9
+    size = on_a_page(wanted, (0.8 + 1.1 * across, 0.9 + 0.85 * lines * len(measures)))
+    figure, axes = grid(lines * len(measures), across, size, sharex=True)
+    column = view.series[setting]
+    codes, names = _levels(column)
+    numeric = pd.api.types.is_any_real_numeric_dtype(column) and np.isfinite(column).all()
+    x = column if numeric else pd.Series(codes, column.index)
+    ticks = np.sort(x.unique())
+    # Targets have their own units, and wrong working models their own orders of magnitude.
+    shares_y = not {"estimand", "correct"} & set(layout.factors)
+    for number, measure in enumerate(measures):
+        block = axes[number * lines : (number + 1) * lines]
+        first = block[layout.panels[0].line, layout.panels[0].column]
+        for panel in layout.panels:
+            axis = block[panel.line, panel.column]
+            if shares_y and axis is not first:
+                axis.sharey(first)
+                axis.tick_params("y", labelleft=layout.is_leftmost(panel))
+            axis.margins(x=0.1)
+            _sweep(axis, panel.view, measure, x, view.labels)
+            if setting == columns.ALPHA and view.summary.measure(measure).ideal is nominal_size:
+                axis.plot(ticks, ticks, **GUIDE)
+            else:
+                for value in panel.view.guides(measure):
+                    axis.axhline(value, **GUIDE)
+            if layout.is_leftmost(panel):
+                letters = int(15 * size[1] / lines / len(measures))
+                axis.set_ylabel(textwrap.fill(view.axis_label(measure), letters, break_long_words=False))
+            if number == len(measures) - 1 and layout.is_lowest(panel):
+                axis.set_xlabel(view.name_of(setting))
+                axis.tick_params("x", labelbottom=True)
+                if not numeric and sum(map(len, names)) > 10 * size[0] / across:
+                    axis.tick_params("x", labelrotation=90)
+        if number == 0 or lines > 1:
+            layout.name(block, size[0] / across, titled=number == 0)
+        layout.remove_unused(block)
+    if numeric and ticks[0] > 0 and len(ticks) > 2 and ticks[-1] > 8 * ticks[0] and np.median(ticks) < ticks[-1] / 3:
+        figure.axes[0].set_xscale("log")  # the values grow by factors, and would crowd at the left
+        figure.axes[0].set_xticks([], minor=True)
+    if not numeric or len(names) <= MOST_TICKS or figure.axes[0].get_xscale() == "log":
+        step = math.ceil(len(names) / (MOST_TICKS if numeric else 6 * size[0] / across))
+        figure.axes[0].set_xticks(ticks[::step], names[::step])
+    legend_below(figure, figure.axes, order=view.labels)
+    return figure
+
+
+def _sweep(axis: Any, view: View, measure: str, x: pd.Series, methods: Sequence[str]) -> None:
+    ordered = View(view.summary, view.series.loc[x[view.series.index].sort_values().index])
+    for index, label in enumerate(methods):
+        if (own := ordered.where(ordered.series["label"] == label)).series.empty:
+            continue
+        values = own.series[measure].to_numpy()
+        reach = np.abs(own.monte_carlo_interval(measure) - values)
+        drawn = axis.errorbar(x[own.series.index], values, reach, label=label, elinewidth=0.8, **line_look(index))
+        for artist in drawn.get_children():
+            artist.set_transform(dodged(axis, index, len(methods), (3, 0)))

@@ -1,0 +1,49 @@
+"""The other columns of a table of replicates made elsewhere, which only some measures and policies need."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simstudy.base.errors import InputError
+from simstudy.study.measures import columns
+from simstudy.study.measures.outcomes import DIFFERENCE, MEAN
+from simstudy.study.spec.layout import Layout
+from simstudy.study.spec.summary_keys import SummaryKeys
+
+# A column of the table with one of these names would be misread, so it gets the prefix that `load` gives in that case.
+WITH_A_MEANING = ("estimand", "scale", "truth_mcse", "null_value")
+
+
+class Carried(NamedTuple):
+    columns: dict[str, Any]
+    roles: dict[str, list[str]]  # for the rows' `attrs`
+
+
+def has_functions(wanted: SummaryKeys) -> bool:
+    return any(function is not None for function in (wanted.measures or {}).values())
+
+
+def has_own_measures(wanted: SummaryKeys) -> bool:
+    return has_functions(wanted) or any(name.endswith((MEAN, MEAN + DIFFERENCE)) for name in wanted.measures or ())
+
+
+def outcome_columns(names: Sequence[Any], wanted: SummaryKeys) -> list[Any]:
+    """List the columns whose means are asked for."""
+    asked = {name.removesuffix(DIFFERENCE) for name in wanted.measures or ()}
+    return [name for name in names if isinstance(name, str) and f"{name}{MEAN}" in asked]
+
+
+def carried_columns(table: pd.DataFrame, present: Sequence[str], layout: Layout, wanted: SummaryKeys) -> Carried:
+    """Choose the table's columns that the rows need besides those `present`. A function may read any."""
+    outcomes, reserved = outcome_columns(list(table), wanted), {*columns.per_replicate(layout), *WITH_A_MEANING}
+    for name in {*present, *reserved}.intersection(outcomes):
+        raise InputError(f"The column {name} has a meaning of its own in a summary. To average it, rename a copy.")
+    names = [name for name in table if name not in present] if has_functions(wanted) else outcomes
+    carried = {f"returned_{name}" if name in reserved else str(name): table[name].array for name in names}
+    roles = {"diagnostics": list(carried), "not_averaged": [name for name in carried if name not in outcomes]}
+    if wanted.warnings_as_failures and "warnings" in table:
+        if not columns.is_numeric(table["warnings"]):
+            raise InputError("The column `warnings` must count each row's warnings, or be true or false. Mend it.")
+        carried["warnings"] = table["warnings"].array
+    return Carried(carried, roles)

@@ -1,0 +1,102 @@
+"""A user's function of the rows as a measure. Its Monte Carlo SE comes from a bootstrap of whole replicates."""
+
+import contextlib
+import numbers
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.base.progress import progress
+from simstudy.base.streams import stream
+from simstudy.study.measures import columns
+from simstudy.study.measures.measure import ZERO, Measure, Unit
+from simstudy.study.measures.monte_carlo import Measured
+from simstudy.study.measures.replicates import Replicates
+from simstudy.study.spec.summary_keys import MeasureFunction
+
+RESAMPLES = 200  # the Monte Carlo SE is then known to about 5%
+LEAST_DEFINED = 0.95  # the share of the resamples in which the measure must be finite
+SERIES_WORTH_A_BAR = 50
+
+
+def function_measures(name: str, function: MeasureFunction, rows: pd.DataFrame) -> tuple[Measure, Measure]:
+    """Return the measure `function(rows)`, and its comparison with a reference's."""
+    bootstrap = _Bootstrap(name, function, rows if "alpha" in rows else rows.rename(columns={columns.ALPHA: "alpha"}))
+    return (
+        Measure(name, name, "your function of the rows", bootstrap.measure, Unit.OWN),
+        Measure(f"d({name})", f"Difference in {name}", f"difference in {name}", bootstrap.measure, Unit.OWN, ZERO),
+    )
+
+
+class _Bootstrap:
+    def __init__(self, name: str, function: MeasureFunction, rows: pd.DataFrame) -> None:
+        self._name = name
+        self._function = function
+        self._rows = rows
+
+    def measure(self, r: Replicates, reference: Replicates | None = None) -> Measured:
+        """Measure each series or, with a reference, the difference from it on the same resamples."""
+        sides = [np.where(one.used, one.position, -1) for one in (r, reference) if one is not None]
+        found = []
+        with progress(f"Resampling {self._name}", hidden=len(r.used) < SERIES_WORTH_A_BAR) as bar:
+            bar.expect(len(r.used))
+            for positions in zip(*sides, strict=True):
+                is_used = (positions[0] >= 0).any(axis=1)
+                found.append(self._of_one_series([one[is_used] for one in positions]))
+                bar.advance(1)
+        return Measured(*np.array(found).T)
+
+    def _of_one_series(self, sides: Sequence[Array]) -> tuple[float, float]:
+        """Each side holds the positions of its rows, as replicates × targets."""
+        if not (count := len(sides[0])):
+            return np.nan, np.nan
+        # The same seed for every series, so that no filter changes a Monte Carlo SE.
+        resamples = stream(0, "measure").integers(count, size=(RESAMPLES if count > 1 else 0, count))
+        values = [np.array(list(self._values(positions, resamples))) for positions in sides]
+        value, *resampled = values[0] - values[1] if len(values) > 1 else values[0]
+        finite = [one for one in resampled if np.isfinite(one)]
+        return value, float(np.std(finite, ddof=1)) if len(finite) >= LEAST_DEFINED * RESAMPLES else np.nan
+
+    def _values(self, positions: Array, resamples: Array) -> Iterator[float]:
+        """Yield the function's value, and then, if that is finite, its value in each resample."""
+        is_row = positions >= 0
+        rows = self._rows.take(positions[is_row]).reset_index(drop=True)
+        rows.attrs = {}  # pandas copies them in every operation
+        yield (value := self._call(rows.copy()))
+        if not np.isfinite(value):
+            yield from [np.nan] * len(resamples)
+            return
+        numeric = rows.select_dtypes(["number", "bool"]).copy()
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+            if self._call(numeric.copy()) == value:  # text takes most of a resample's time, and is seldom needed
+                rows = numeric
+        row_numbers = np.where(is_row, is_row.cumsum().reshape(is_row.shape) - 1, -1)
+        for chosen in resamples:
+            taken = row_numbers[chosen]
+            resample = rows.take(taken[taken >= 0])
+            resample.index = pd.RangeIndex(len(resample))
+            # A replicate that is drawn twice must count as two in a groupby.
+            resample = resample.assign(replicate=np.nonzero(taken >= 0)[0])
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    value = self._call(resample)
+            except InputError:
+                value = np.nan
+            yield value
+
+    def _call(self, rows: pd.DataFrame) -> float:
+        try:
+            value = self._function(rows)
+        except Exception as error:
+            raise InputError(
+                f"The measure {self._name} raised {type(error).__name__} ({error}). It gets a DataFrame with the "
+                f"columns {', '.join(map(str, rows))}. Mend it; no row is computed again."
+            ) from error
+        value = value[()] if isinstance(value, np.ndarray) else np.nan if value is pd.NA else value
+        if not isinstance(value, numbers.Real | np.bool_):
+            raise InputError(f"The measure {self._name} returned a {type(value).__name__}. Return one number.")
+        return float(value)

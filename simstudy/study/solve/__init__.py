@@ -1,0 +1,1 @@
+"""Finding the value of a setting, such as N, at which a measure reaches a goal."""
