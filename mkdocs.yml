@@ -33,7 +33,11 @@ nav:
       - your-own-study.md
       - study-files.md
       - causal-studies.md
+      - own-measures.md
+      - vector-targets.md
+      - sample-size.md
       - summaries.md
+      - plots.md
       - stored-results.md
       - executors.md
       - cluster.md
