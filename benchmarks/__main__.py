@@ -4,11 +4,22 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import commands, costs, coverage, estimate, options, replicate, studies
+from benchmarks import commands, costs, coverage, estimate, options, replicate, solving, studies, summaries
 from benchmarks.calibration import run as calibration
 
 parser = argparse.ArgumentParser("scripts/benchmark")
-parts = ["replicate", "scaling", "studies", "costs", "estimate", "coverage", "options", "calibration"]
+parts = [
+    "replicate",
+    "scaling",
+    "studies",
+    "costs",
+    "estimate",
+    "coverage",
+    "options",
+    "calibration",
+    "solve",
+    "summaries",
+]
 parser.add_argument("part", nargs="?", default="replicate", choices=parts)
 parser.add_argument("rhc", nargs="?", help="the path of rhc.csv, for the part `estimate`")
 arguments = parser.parse_args()
@@ -28,4 +39,6 @@ with threadpool_limits(limits=1):
         "coverage": coverage.main,
         "options": options.main,
         "calibration": calibration.main,
+        "solve": solving.main,
+        "summaries": summaries.main,
     }[arguments.part]()

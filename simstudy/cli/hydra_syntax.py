@@ -10,8 +10,8 @@ SHOW_CONFIG = "--cfg"  # the key under which that flag reaches `run`
 SHORT_FLAGS = {"-c": "--cfg", "-cd": "--config-dir", "-m": "--multirun"}
 COMMANDS_BY_FLAG = {
     "--cfg": ("run",),
-    "--config-dir": ("run", "solve", "truth"),
-    "--multirun": ("run", "solve", "truth"),
+    "--config-dir": ("run", "truth", "solve"),
+    "--multirun": ("run", "truth", "solve"),
 }
 OTHER_FLAGS = (
     *("--config-name", "-cn", "--config-path", "-cp", "--experimental-rerun", "--hydra-help", "--info", "-i"),
@@ -33,7 +33,7 @@ def take_flags(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[
         if flag not in COMMANDS_BY_FLAG:
             others.append(word)
         elif command not in COMMANDS_BY_FLAG[flag]:
-            raise InputError(f"{written} applies only to {' and '.join(COMMANDS_BY_FLAG[flag])}. Leave it out.")
+            raise InputError(f"{written} applies only to {', '.join(COMMANDS_BY_FLAG[flag])}. Leave it out.")
         elif flag != "--multirun":  # commas sweep with or without it
             key, value = _as_key(flag, value if equals else next(words, ""))
             if keys.setdefault(key, value) != value:

@@ -14,7 +14,7 @@ from simstudy import __version__
 from simstudy.base.errors import InputError, unknown
 from simstudy.cli import hydra_syntax
 
-COMMANDS = ("run", "solve", "truth", "summarize", "compare", "report", "replay", "reproduce", "estimate", "rhc")
+COMMANDS = ("run", "truth", "summarize", "solve", "compare", "report", "replay", "reproduce", "estimate", "rhc")
 WITHOUT_SWEEPS = ("estimate", "rhc")
 HELP_FLAGS = {"-h", "--help"}
 

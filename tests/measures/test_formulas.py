@@ -69,6 +69,7 @@ def by_formula(everything):
         "rejection": share(rows["p_value"] <= 1 - rows["level"]),
         "width": mean(width),
         "median_width": median(width),
+        "mean": mean(rows["estimate"]),
     }
 
 
@@ -213,7 +214,7 @@ def test_rows_without_their_keys_are_paired_within_their_settings():
 
 def test_the_ideal_values():
     series = pd.DataFrame({"level": [0.9, 0.99], "truth": [0.0, 1], "null_value": 0.0})
-    ideals = {"cp": [0.9, 0.99], "rejection": [0.1, np.nan], "re": [1, 1], "signed_bias": [0, 0], "rmse": [np.nan] * 2}
+    ideals = {"cp": [0.9, 0.99], "rejection": [0.1, 0.01], "re": [1, 1], "signed_bias": [0, 0], "rmse": [np.nan] * 2}
     for name, ideal in ideals.items():
         np.testing.assert_allclose(MEASURES[name].ideal(series), ideal)
     assert [MEASURES[name].unit.follows_the_scale for name in ("rmse", "cp")] == [True, False]

@@ -66,7 +66,7 @@ CASES = {
     "run N=range(a,b)": "Write range(START,STOP)",
     "run N=range(1,5,0)": "Write range(START,STOP)",
     "summarize --cfg job": "--cfg applies only to run",
-    "estimate -m": "-m applies only to run and truth",
+    "estimate -m": "-m applies only to run, truth, solve",
     "run out=": "must name a folder",
     "model=2": "A command comes first",
     "simulate": "run, truth, summarize",

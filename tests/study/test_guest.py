@@ -41,10 +41,11 @@ def test_a_notebook_runs_on_two_workers_and_sees_an_edited_cell(monkeypatch):
         return "".join(output.text for output in notebook.cells[cell].outputs if output.get("name") == stream)
 
     assert [float(said(cell, "stdout")) for cell in (2, 4, 6)] == [1, 2, 10]
-    assert "Replicates: " in said(2, "stderr")
+    (bar,) = (output.data["text/html"] for output in notebook.cells[2].outputs if "data" in output)
+    assert bar.startswith('<progress value="40" max="40">')
     assert ("\x1b" in said(2, "stderr"), said(2, "stderr").count("\n")) == (False, 1)
     assert "Nothing to compute" in said(8, "stderr")
-    assert "signed_bias" in notebook.cells[8].outputs[-1].data["text/html"]
+    assert all("ModSE" in shown for shown in notebook.cells[8].outputs[-1].data.values())
 
 
 HYDRA_APP = """

@@ -34,7 +34,9 @@ def _of_an_unnamed_vector(
     except Unusable:
         return None
     lengths = {len(elements) for elements in vectors.values()}
-    if (leading := _leading(fields, lengths)) is None or (len(leading.values) == 1 and 1 not in lengths):
+    if (leading := _leading(fields, lengths)) is None:
+        return None
+    if len(leading.values) == 1 and leading.labels is None and 1 not in lengths:  # one number, as an array
         return None
     if not set(targets).isdisjoint(leading.labels or ()):
         return _elements(result, "", targets), {}
