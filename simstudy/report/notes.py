@@ -7,7 +7,7 @@ from simstudy.base.errors import LISTED, listing
 from simstudy.report.cells import compared_rows, heading, lacks_relative_bias, shown_comparisons
 from simstudy.report.naming import Record, at_one_alpha, has, span, value_text
 from simstudy.report.parts import Part
-from simstudy.report.policy_notes import policy_notes
+from simstudy.report.policy_notes import policy_notes, unequal_pools
 from simstudy.report.table import MISSING, fixed
 from simstudy.study.measures import MEASURES, Measure, Summary, columns
 from simstudy.study.measures.columns import ALPHA
@@ -126,8 +126,9 @@ def cautions(summary: Summary, rows: Sequence[Record] | None = None) -> list[str
         )
     if varying := [row for row in rows if row["truth_varies"]]:
         mean = "geometric mean" if all(row["ratio"] for row in varying) else "mean"
+        shown = f", and its {mean} is shown" if any(has(row, "truth") for row in varying) else ""
         notes.append(
-            f"The truth{_of_targets(varying, rows)} differs between replicates, and its {mean} is shown. "
+            f"The truth{_of_targets(varying, rows)} differs between replicates{shown}. "
             "Each error is from that replicate's own truth, and the ESD is the SD of the errors."
         )
     unbounded: Counter[str] = Counter()
@@ -154,6 +155,7 @@ def gaps(summary: Summary, rows: Sequence[Record] | None = None) -> list[str]:
         f"{label} has no {result} in {count} of its rows, which the measures that need one leave out."
         for (label, result), count in lacking.items()
     ]
+    notes += unequal_pools(summary, rows)
     if summary.unreturned:
         notes.append(f"No method has returned an estimate of {listing(summary.unreturned)}. Check the names.")
     untested = [row["label"] for row in rows if ALPHA in row and row["n_interval"] and not has(row, "rejection")]

@@ -54,20 +54,28 @@ def test_each_monte_carlo_se_is_the_spread_between_studies():
         assert found[f"{name}_mcse"].mean() == pytest.approx(found[name].std(), rel=0.15), name
 
 
-def test_a_function_is_resampled_by_whole_replicates():
+@pytest.mark.parametrize("number", ["replicate", "draw"])
+def test_a_function_is_resampled_by_whole_replicates(number):
     def any_miss(rows):
-        return ((rows.lower > rows.truth) | (rows.upper < rows.truth)).groupby(rows.replicate).any().mean()
+        return ((rows.lower > rows.truth) | (rows.upper < rows.truth)).groupby(rows[number]).any().mean()
 
     table = table_of(np.random.default_rng(2), M=300).query("method == 'a'")
-    measures = {"any_miss": any_miss, "error": lambda rows: (rows.estimate - rows.truth).mean()}
+    measures = {"draws": lambda rows: rows[number].nunique(), "any_miss": any_miss}
+    measures |= {"error": lambda rows: (rows.estimate - rows.truth).mean()}
     found = simstudy.summarize(table, **KEYS, measures=measures).iloc[0]
     assert found["any_miss_mcse"] == pytest.approx(np.sqrt(found["any_miss"] * (1 - found["any_miss"]) / 300), rel=0.15)
+    assert (found["draws"], found["draws_mcse"]) == (300, 0)
     assert found["error_mcse"] == pytest.approx(found["signed_bias_mcse"], rel=0.15)
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"pool": "term"}, "replicate="), (KEYS | {"pool": "tern"}, "Did you mean 'term'"), (KEYS, "More than one row")],
+    [
+        ({"pool": "term"}, "replicate="),
+        (KEYS | {"pool": "tern"}, "Did you mean 'term'"),
+        (KEYS, "More than one row"),
+        (KEYS | {"pool": "method"}, "both name"),
+    ],
 )
 def test_what_cannot_be_pooled_is_refused(keys, message):
     with pytest.raises(simstudy.InputError, match=message):

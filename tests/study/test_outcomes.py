@@ -1,5 +1,6 @@
 """Methods with numbers of their own, their options as factors, and draws that fail."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from scipy import stats
 
 import simstudy
+from simstudy.study.code.labels import readable_label
 from simstudy.study.compute.answers import Reading
 
 
@@ -155,3 +157,51 @@ def test_a_parameter_called_alpha_still_filters_a_folder(capsys):
     assert run(**keys, parameters={"alpha": [0.1, 0.3]}, alpha=0.2)["rejection"].tolist() == [1, 0]
     assert simstudy.summarize(alpha=0.3)[["process.alpha", "rejection"]].to_numpy().tolist() == [[0.3, 0]]
     assert "alpha= filters the parameter" in capsys.readouterr().err
+
+
+class Shifted:
+    """Made without arguments, as pickle does, it is of another class. So is SciPy's Normal."""
+
+    def __new__(cls, by=None):
+        return super().__new__(Unshifted if by is None else cls)
+
+    def __init__(self, by):
+        self.by = by
+
+    def mean(self):
+        return self.by
+
+
+class Unshifted(Shifted):
+    def mean(self):
+        return 0
+
+
+@pytest.mark.parametrize("made", [Shifted(3), *([stats.Normal(mu=3, sigma=2)] if hasattr(stats, "Normal") else [])])
+def test_an_object_keeps_its_class_in_a_worker_and_in_a_methods_copy(made):
+    def process(n, rng, errors):
+        return {"y": rng.random(n), "inside": [errors], "seen": errors.mean()}
+
+    def method(data, rng):
+        return {"in_process": data["seen"], "in_data": data["inside"][0].mean(), "in_closure": made.mean()}
+
+    summary = run(process=process, parameters={"errors": made}, methods=[method], n_jobs=2)
+    assert summary[["in_process_mean", "in_data_mean", "in_closure_mean"]].to_numpy().tolist() == [[3, 3, 3]]
+
+
+def test_objects_are_labelled_by_their_making_and_filter_a_folder():
+    drawers = [functools.partial(np.full, fill_value=value) for value in (1.5, 2)]
+    run(process=lambda n, rng, draw: draw(n) + 0 * rng.random(), parameters={"draw": drawers})
+    found = simstudy.summarize(draw=drawers[1])
+    assert found[["process.draw", "loss_mean"]].to_numpy().tolist() == [["full(fill_value=2)", 4]]
+    assert readable_label(stats.rv_histogram(([1, 2], [0, 1, 2]))) == "rv_histogram"
+
+
+def test_an_option_named_like_the_studys_level_gets_a_note(capsys):
+    run(methods={"wide": lambda y, rng, level: (0, 1)}, method={"wide": {"level": [0.5, 0.9]}}, truth=0)
+    assert "The option level of wide does not change the study's level" in capsys.readouterr().err
+
+
+def test_a_precision_in_braces_is_shown_its_spelling():
+    with pytest.raises(simstudy.InputError, match=r"target_mcse\.rmse=0\.01"):
+        run(target_mcse="{rmse:0.01}")

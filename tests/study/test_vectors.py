@@ -106,7 +106,7 @@ def test_a_process_may_draw_its_own_vector(length):
     assert set(simstudy.replay(1).rows["stored"]) == {"same"}
 
 
-def test_an_array_beside_the_data_is_still_data_if_it_is_a_column_or_the_truth_is_given():
+def test_an_array_beside_the_data_is_still_data_if_it_is_a_column_or_the_truth_is_given(capsys):
     def last(data, rng):
         return data[1]["w"][-1]
 
@@ -114,9 +114,29 @@ def test_an_array_beside_the_data_is_still_data_if_it_is_a_column_or_the_truth_i
         run(process=lambda n, rng: (rng.random(n), {"w": np.ones(n)}), methods=last, measures="mean")["mean"].item()
         == 1
     )
+    assert "counts as data" in capsys.readouterr().err
     assert run(process=lambda n, rng: (rng.random(n), {"w": PAIR}), methods=last, truth=0)["signed_bias"].item() == 2
 
 
 def test_a_label_that_no_method_returns_is_not_dropped_silently(capsys):
     run(truth=pd.Series({"Intercept": 0, "a": 1}), methods=lambda y, rng: (AB, 1))
     assert "No method has returned an estimate of Intercept" in capsys.readouterr().err
+
+
+def test_a_method_that_is_pooled_over_fewer_targets_is_named(capsys):
+    run(truth=AB, methods={"full": lambda y, rng: (AB, 1), "short": lambda y, rng: (AB[:1], 1)}, pool="estimand")
+    notes = capsys.readouterr().err
+    assert "short has no result for b, so it is pooled over fewer targets" in notes
+    assert "full has no result" not in notes
+
+
+def test_a_pooled_truth_that_varies_is_said_to():
+    summary = run(process=lambda n, rng: (rng.random(n), {"beta": rng.random(2)}), pool="estimand")
+    assert summary["truth_varies"].item()
+    assert summary["truth"].isna().all()
+
+
+@pytest.mark.parametrize("null", [1, PAIR], ids=["number", "array"])
+def test_null_values_of_labelled_elements_need_the_labels(null):
+    with pytest.raises(simstudy.InputError, match="by label"):
+        run(truth={"beta": AB}, null_value={"beta": null})

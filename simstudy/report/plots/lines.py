@@ -17,6 +17,7 @@ from simstudy.study.measures import columns
 from simstudy.study.measures.measure import nominal_size
 
 MOST_TICKS = 6
+LEAST_TICK_GAP = 0.14  # of the axis
 MOST_LEVELS_NAMED = 12
 SWEEPS_IN_A_LINE = 4
 
@@ -47,9 +48,9 @@ def nested_loop_plot(view: View, measures: Sequence[str]) -> Figure:
             axis.axhline(value, **GUIDE)
         axis.set(ylabel=view.axis_label(measure), xticks=[], xlim=(0, len(scenarios)))
     for line, (name, named) in enumerate(zip(factors, levels, strict=True)):
-        key.stairs(0.4 * scenarios[:, line] / max(len(named) - 1, 1) - line, edges, baseline=None, color="#555555")
+        key.stairs(0.35 * scenarios[:, line] / max(len(named) - 1, 1) - line, edges, baseline=None, color="#555555")
         listed = named if len(named) <= MOST_LEVELS_NAMED else [*named[:3], "…", named[-1]]
-        key.text(0, 0.5 - line, textwrap.shorten(f"{view.name_of(name)}: {', '.join(listed)}", 110), fontsize=8)
+        key.text(0, 0.55 - line, textwrap.shorten(f"{view.name_of(name)}: {', '.join(listed)}", 110), fontsize=8)
     key.set_ylim(0.8 - len(factors), 0.85)
     key.set_axis_off()
     legend_below(figure, panels, order=view.labels)
@@ -106,10 +107,22 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
         figure.axes[0].set_xscale("log")  # the values grow by factors, and would crowd at the left
         figure.axes[0].set_xticks([], minor=True)
     if not numeric or len(names) <= MOST_TICKS or figure.axes[0].get_xscale() == "log":
-        step = math.ceil(len(names) / (MOST_TICKS if numeric else 6 * size[0] / across))
-        figure.axes[0].set_xticks(ticks[::step], names[::step])
+        if numeric:
+            named = _well_apart(np.log(ticks) if figure.axes[0].get_xscale() == "log" else ticks)
+        else:
+            named = list(range(0, len(names), math.ceil(len(names) / (6 * size[0] / across))))
+        figure.axes[0].set_xticks(ticks[named], [names[index] for index in named])
     legend_below(figure, figure.axes, order=view.labels)
     return figure
+
+
+def _well_apart(positions: np.ndarray) -> list[int]:
+    """Choose, of these rising positions, the ones that leave room for their labels."""
+    least_gap, chosen = LEAST_TICK_GAP * np.ptp(positions), [0]
+    for index, position in enumerate(positions[1:], 1):
+        if position - positions[chosen[-1]] >= least_gap:
+            chosen.append(index)
+    return chosen
 
 
 def _sweep(axis: Any, view: View, measure: str, x: pd.Series, methods: Sequence[str]) -> None:

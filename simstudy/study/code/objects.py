@@ -1,6 +1,5 @@
 """The functions and other objects that a caller passes. A plan holds only their labels and identities."""
 
-import re
 import uuid
 from typing import Any
 
@@ -8,11 +7,11 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import parcel
 from simstudy.study.code.identity import Survey
+from simstudy.study.code.labels import readable_label
 from simstudy.study.spec.parts import Component, digest
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import merged
 
-MAX_LABEL = 60
 UNMATCHED = "-"  # starts the identity of an object that cannot be compared, and so gets a new one in every run
 
 # By identity: all that this process has been passed, which is how `replay` finds them again.
@@ -96,29 +95,13 @@ class Collection:
         return options | {name: self._label(name, options[name], code) for name, code in codes.items()}, codes
 
     def _label(self, name: str, value: Any, code: str) -> str:
-        text = _distribution_label(value) or getattr(value, "__name__", None) or re.sub(r"\s+", " ", repr(value))
-        if not isinstance(text, str) or "<" in text or len(text) > MAX_LABEL:
-            text = f"{type(value).__name__} {code[:6]}"
+        text = readable_label(value) or f"{type(value).__name__} {code[:6]}"
         return text if self._labels.setdefault((name, text), code) == code else f"{text} {code[:6]}"
 
     def packed(self) -> bytes:
         if not self._objects:
             return b""
         return parcel.pack({self.codes[id(value)]: value for value in self._objects}, self._surveyed)
-
-
-def _distribution_label(value: Any) -> str | None:
-    """Write one of SciPy's distributions as it was made, such as t(3)."""
-    if not type(value).__module__.startswith("scipy.stats"):
-        return None
-    if not hasattr(value, "kwds"):  # it is not frozen, or it is of SciPy's newer kind, which prints itself so
-        return getattr(value, "name", None) or str(value)
-    arguments = [*map(_number_text, value.args), *(f"{name}={_number_text(one)}" for name, one in value.kwds.items())]
-    return f"{value.dist.name}({', '.join(arguments)})"
-
-
-def _number_text(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def is_plain(value: Any) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from simstudy.base.copies import class_keeping_reduction
 from simstudy.study.code.identity import GLOBAL_GENERATORS, Survey, content
 
 RUNS_UNGUARDED = "This study runs in this process alone, unguarded against crashes, because {}."
@@ -84,7 +85,7 @@ class _Packer(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, dict(value.cache_parameters()))
         if isinstance(value, functools.cached_property):  # it holds a lock
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
-        return super().reducer_override(value)
+        return class_keeping_reduction(value) or super().reducer_override(value)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

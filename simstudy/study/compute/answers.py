@@ -129,7 +129,7 @@ def _number(name: str, value: Any) -> float:
 
 def _advice(value: Any) -> str:
     if (vector := as_vector(value)) is None:
-        return ""
+        return "Give one number for each target, not a matrix." if len(getattr(value, "shape", ())) > 1 else ""
     return f"To judge its {len(vector.values)} elements, give truth= or null_value= as a vector of that length."
 
 

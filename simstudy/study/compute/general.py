@@ -1,11 +1,11 @@
 """Data of any shape, handed to methods as the process returned it."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from simstudy.base.copies import deep_copy
 from simstudy.study.compute.protocol import Settings, null_value
 
 
@@ -24,7 +24,7 @@ class AnyData:
             return {name: self.copy_for_method(value) for name, value in data.items()}
         if type(data) is np.ndarray and data.dtype != object:
             return data.copy(order="K")
-        return copy.deepcopy(data)
+        return deep_copy(data)
 
     def offers(self, settings: Settings, labels: Mapping[str, str]) -> dict[str, Any]:
         target = labels["estimand"]

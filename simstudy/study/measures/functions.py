@@ -37,6 +37,8 @@ class _Bootstrap:
         self._name = name
         self._function = function
         self._rows = rows
+        # A table made elsewhere also has the replicate's number under its own name.
+        self._replicate_columns = ["replicate", *rows.attrs.get("replicate_columns", ())]
 
     def measure(self, r: Replicates, reference: Replicates | None = None) -> Measured:
         """Measure each series or, with a reference, the difference from it on the same resamples."""
@@ -80,7 +82,7 @@ class _Bootstrap:
             resample = rows.take(taken[taken >= 0])
             resample.index = pd.RangeIndex(len(resample))
             # A replicate that is drawn twice must count as two in a groupby.
-            resample = resample.assign(replicate=np.nonzero(taken >= 0)[0])
+            resample = resample.assign(**dict.fromkeys(self._replicate_columns, np.nonzero(taken >= 0)[0]))
             try:
                 with warnings.catch_warnings(action="ignore"):
                     value = self._call(resample)

@@ -135,6 +135,9 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
         raise InputError("An interval needs both lower= and upper=. Name the other column too.")
     taken = {*TAKEN, *columns.per_replicate(layout), *layout.scenario}
     pooled = None if wanted.pool is None else _column("pool", wanted.pool, names)
+    for key in (*RESULT_KEYS, "method", "replicate"):
+        if key in found and found[key] == pooled:
+            raise InputError(f"pool= and {key}= both name the column {pooled}. Give pool= the column of targets.")
     taken |= set() if pooled is None else {"estimand"}
     by = [name for name in keys.factors(names) if name != pooled]
     factors = {f"by.{name}" if name in taken else str(name): table[name].array for name in by}
@@ -166,7 +169,8 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
     rows = (
         _with_intervals(rows, with_p_values=bool(wanted.alpha)).assign(**extra.columns).take(np.lexsort(slowest_last))
     )
-    rows.attrs = extra.roles | {"pooled_column": wanted.pool}
+    numbering = [str(found["replicate"])] if "replicate" in found and str(found["replicate"]) in extra.columns else []
+    rows.attrs = extra.roles | {"pooled_column": wanted.pool, "replicate_columns": numbering}
     return rows
 
 

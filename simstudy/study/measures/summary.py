@@ -163,10 +163,11 @@ def _if_constant(values: Array) -> Array:
 
 def _truth(r: Replicates, as_given: Array, ratio: Array) -> dict[str, Array]:
     """Return the truth, or its mean if it differs between replicates. Targets that are pooled may have no one truth."""
-    varies = (np.fmin.reduce(as_given, axis=1) < np.fmax.reduce(as_given, axis=1)).any(axis=1) & (r.used.shape[2] == 1)
+    varies = (np.fmin.reduce(as_given, axis=1) < np.fmax.reduce(as_given, axis=1)).any(axis=1)
+    has_a_mean = varies & (r.used.shape[2] == 1)
     mean = average(np.where(r.used | ~r.used.any(axis=1, keepdims=True), r.truth, np.nan))
     return {
-        "truth": np.where(varies, np.where(ratio, np.exp(mean), mean), _if_constant(as_given)),
+        "truth": np.where(has_a_mean, np.where(ratio, np.exp(mean), mean), _if_constant(as_given)),
         "truth_varies": varies,
         "truth_mcse": r.most_truth_mcse,
     }

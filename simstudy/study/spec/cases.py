@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from simstudy.base import values
+from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import identifying
 from simstudy.study.code import loading
@@ -207,6 +207,11 @@ class CaseBuilder:
                 f"The method {name} cannot be called: {error}. It takes (data, rng), then its own options and "
                 f"any of {', '.join(offers)} and parameters."
             ) from error
+        for key in sorted({"level", "null_value"} & part.options.keys()):
+            messages.note(
+                f"The option {key} of {name} does not change the study's {key}, which the summary and any interval "
+                f"from an SE use. To change both, give {key}= to the study."
+            )
         if sampler.is_logarithmic(case.settings) and "scale" not in arguments:
             raise InputError(
                 f"The method {name} has no parameter `scale`, so its estimate may not be a ratio. Give it one, and "
@@ -218,6 +223,10 @@ def _check_null_values(nulls: Any, scenarios: Scenarios) -> None:
     if isinstance(nulls, Mapping):
         numbered = [name for name, elements in scenarios.vectors.items() if elements[0].startswith(f"{name}[")]
         for name in nulls.keys() - {*scenarios.targets, *numbered}:
+            if (vector := name.partition("[")[0]) in scenarios.vectors and vector not in numbered:
+                raise InputError(
+                    f"The elements of {vector} have labels. Give their null values by label, as a Series or a dict."
+                )
             raise unknown("target in null_value", name, [*numbered, *scenarios.targets])
 
 

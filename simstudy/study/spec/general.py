@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from simstudy.base import values
+from simstudy.base import messages, values
 from simstudy.base.errors import InputError, listing
 from simstudy.study.compute.answers import FIELDS
 from simstudy.study.compute.drawing import draw_sample
@@ -77,9 +77,13 @@ def _from_the_process(setup: Setup) -> tuple[str, GivenTruth]:
         return "exact", checked_truth("Its truth", known)
     probe = replace(setup, draws_vectors=True)
     returned = draw_sample(probe, "trial").truth
-    if not returned or (isinstance(returned, ByTarget) and _has_a_column(returned, probe)):
+    if isinstance(returned, ByTarget) and _has_a_column(returned, probe):
+        messages.note(
+            "An array that the process returns beside its data has N values whatever N is, so it counts as data. If it "
+            "is the truth, give its length a parameter of its own."
+        )
         return "unknown", None
-    return "replicate", returned
+    return ("replicate", returned) if returned else ("unknown", None)
 
 
 def _has_a_column(returned: ByTarget, setup: Setup) -> bool:

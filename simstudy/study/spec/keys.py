@@ -39,6 +39,8 @@ def _folder(name: str, value: Any) -> Path:
 
 
 def _precision(name: str, value: Any) -> float | dict[str, float]:
+    if isinstance(value, str) and value.startswith("{"):
+        raise InputError(f"Cannot read {name}={value}. Name the measure in the key, as in {name}.rmse=0.01.")
     if not isinstance(value, Mapping) or not value:
         return values.proportion(name, value, 0.005)
     return {str(measure): values.positive(f"{name}.{measure}", mcse, 0.005) for measure, mcse in value.items()}

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Identity
+from simstudy.study.code.labels import readable_label
+from simstudy.study.code.objects import is_plain
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import CaseKeys
 from simstudy.study.spec.parts import Series, canonical, digest
@@ -114,6 +116,7 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
         present = {_text(entry.settings[name]): None for entry in entries if name in entry.settings}
         if not present:
             raise unknown("key", key, ["out", "M", "methods", *_filters(entries[0])])
+        value = _with_labels(value, present)
         is_label = name in (*NAMES, "method", "case", *entries[0].series.labels)
         parsed = [value] if _text(value) in present else values.names(value) if is_label else values.parse(value)
         wanted = [_text(one) for one in (parsed if isinstance(parsed, list) else [parsed])]
@@ -132,6 +135,13 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
     if not entries:
         raise InputError("A filter is empty. Give it a value, or leave it out.")
     return entries
+
+
+def _with_labels(value: Any, present: Collection[str]) -> Any:
+    """Put the stored label in place of an object that a filter gives, such as a distribution."""
+    if isinstance(value, list):
+        return [_with_labels(one, present) for one in value]
+    return label if not is_plain(value) and (label := readable_label(value)) in present else value
 
 
 def _filters(entry: Entry) -> list[str]:
