@@ -22,17 +22,18 @@ def solve(*, vary: str, between: Sequence[float], measure: str | OwnMeasures, go
         vary: "N", a parameter of the process, or any dotted key such as "method.lasso.alpha". A value that the study
             has for it is set aside.
         between: The ends of the range to search. Two integers over 10 apart mean whole numbers only, and so do any two
-            if the process refuses a fraction.
+            if the process refuses a fraction, unless you gave the setting a fraction.
         measure: Any measure of `summarize`, such as "power", "width" or "loss_mean", or one `{name: function}`.
         goal: The value that it is to reach.
         **keys: The keys of `run`. `M` is the number of replicates spent at the answer, by default 2000; the search
-            takes about half as many again. `target_mcse` and `replicates` do not apply.
+            takes about 60% more. `target_mcse` and `replicates` do not apply.
 
     Returns:
         A row for each scenario and method. `crossing` is where the measure meets the goal, `lower` and `upper` are
-        its 95% Monte Carlo interval, and `value` is the crossing, rounded up in a search of whole numbers. All are NaN
-        unless `status` is "ok": the others are "outside", "not_monotone", "flat" and "undefined", each with a note.
-        `n` counts the replicates used, and `n_failed` the rows left out.
+        its 95% Monte Carlo interval, and `value` is the crossing. A search of whole numbers rounds `value` to the side
+        that meets the goal, or up for a measure of your own. All are NaN unless `status` is "ok": the others are
+        "outside", "not_monotone", "flat" and "undefined", each with a note. `n` counts the replicates that the whole
+        search used, and `n_failed` and `n_excluded` the rows that it left out.
 
     Raises:
         InputError: If a key, the process or a method cannot work. Finished replicates are kept.

@@ -57,10 +57,10 @@ def on_a_page(wanted: tuple[float, float], least: tuple[float, float]) -> tuple[
     return max(min(wanted[0], PAGE_WIDTH), least[0]), max(min(wanted[1], PAGE_HEIGHT), least[1])
 
 
-def dodged(axis: Any, index: int, count: int, step: tuple[float, float]) -> Any:
-    """Return the axis's transform, shifted by some points, so that methods with equal values all stay visible."""
-    shift = (index - (count - 1) / 2) * min(1, 6 / count) / 72
-    return axis.transData + ScaledTranslation(shift * step[0], shift * step[1], axis.figure.dpi_scale_trans)
+def dodged(axis: Any, index: int, count: int) -> Any:
+    """Return the axis's transform, shifted sideways by some points, so that methods with equal values stay visible."""
+    points = 3 * (index - (count - 1) / 2) * min(1, 6 / count)
+    return axis.transData + ScaledTranslation(points / 72, 0, axis.figure.dpi_scale_trans)
 
 
 def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4, order: Sequence[str] = ()) -> None:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -47,11 +46,18 @@ def test_the_plot_of_ses_has_every_replicate():
 
 
 @pytest.mark.parametrize("kind", ["sweep", "nested_loop"])
-def test_methods_that_coincide_are_drawn_apart_and_with_other_dashes(kind):
+def test_methods_that_coincide_stay_visible_at_their_true_height(kind):
     axis = simstudy.plot(TWINS, kind=kind, measures="esd").axes[0]
     first, second = axis.patches if kind == "nested_loop" else (one.lines[0] for one in axis.containers)
+    shifts = [one.get_transform().transform((1, 0)) - axis.transData.transform((1, 0)) for one in (first, second)]
+    assert [shift[1] for shift in shifts] == pytest.approx([0, 0], abs=1e-6)
     assert first.get_linestyle() != second.get_linestyle()
-    assert np.abs(first.get_transform().transform((1, 0)) - second.get_transform().transform((1, 0))).max() > 1
+    assert abs(shifts[0][0] - shifts[1][0]) > 1 or first.get_linewidth() > 1.5 * second.get_linewidth()
+
+
+def test_a_method_without_ses_is_not_left_out_silently(capsys):
+    simstudy.plot(TWINS.assign(se=TWINS["se"].mask(TWINS["method"] == "twin")), kind="se")
+    assert "leaves out twin" in capsys.readouterr().err
 
 
 def test_a_rejection_rate_is_drawn_against_alpha():

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, special
 
 import simstudy
+from simstudy.study.solve.question import Question
 from simstudy.study.solve.search import Point, Problem, Search
 
 
@@ -129,7 +130,8 @@ def test_the_command_says_why_there_is_no_answer(cli):
     [
         ({"between": (500, 10)}, "the lower first"),
         ({"between": (1.5, 10)}, "whole number"),
-        ({"vary": "sdd"}, "does not take|sdd"),
+        ({"vary": "inflation"}, "method.NAME.OPTION"),
+        ({"measure": "coverage"}, "called cp"),
         ({"vary": "M"}, "not possible"),
         ({"measure": "powre"}, "Did you mean 'power'"),
         ({"measure": "power", "goal": 80}, "between 0 and 1"),
@@ -140,3 +142,41 @@ def test_the_command_says_why_there_is_no_answer(cli):
 def test_a_question_that_cannot_be_answered_is_refused(keys, message):
     with pytest.raises(simstudy.InputError, match=message):
         simstudy.solve(**STUDY | WIDTH | {"vary": "N", "between": (10, 500)} | keys)
+
+
+@pytest.mark.parametrize(
+    ("measure", "goal", "rises", "value"),
+    [
+        ("power", 0.8, True, 4),
+        ("power", 0.8, False, 3),
+        ("rejection", 0.06, False, 4),
+        ("width", 2, False, 4),
+        ("width", 2, True, 3),
+        ("loss_mean", 2, True, 4),
+    ],
+)
+def test_a_whole_answer_is_on_the_side_that_meets_the_goal(measure, goal, rises, value):
+    assert Question("k", "process.k", (1, 20), measure, goal).whole_answer(3.4, rises) == value
+
+
+@pytest.mark.slow
+def test_wide_whole_ends_mean_whole_numbers_unless_the_setting_was_given_a_fraction(capsys):
+    keys = STUDY | WIDTH | {"N": 100, "vary": "sd", "between": (0, 20)}
+    assert simstudy.solve(**keys, out="whole")["value"].item() == 1  # the width is 0.39 at 1, and 0.78 at 2
+    assert "Only whole numbers were tried for sd" in capsys.readouterr().err
+    assert simstudy.solve(**keys, parameters={"sd": 0.5})["value"].item() == pytest.approx(5 / Z, rel=1e-3)
+    assert simstudy.summarize()["process.sd"].dtype == float
+    capsys.readouterr()
+    simstudy.summarize(M=20)
+    assert "leave out M=" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_rows_that_failed_are_told_from_those_excluded_with_them():
+    def fragile(y, rng):
+        return (np.nan if y[0, 0] > 1 else 0), 1
+
+    keys = STUDY | WIDTH | {"methods": {"z": known_sd, "fragile": fragile}, "failures": "common"}
+    found = simstudy.solve(**keys, vary="N", between=(10, 1000)).set_index("method")
+    assert found.loc["z", "n_failed"] == found.loc["fragile", "n_excluded"] == 0
+    assert min(found.loc["z", "n_excluded"], found.loc["fragile", "n_failed"]) > 0

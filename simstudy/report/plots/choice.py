@@ -109,7 +109,10 @@ def _of_replicates(kind: str, view: View, facets: Facets) -> Figure:
         return estimates_plot(view, facets)
     if not view.series["n_se"].any():
         raise InputError("These replicates have no standard errors to draw. Try kind=estimates.")
-    return se_plot(view.where(view.series["n_se"] > 0), facets)
+    shown = view.where(view.series["n_se"] > 0)
+    if left_out := [label for label in view.labels if label not in shown.labels]:
+        messages.note(f"The plot leaves out {listing(left_out)}, for want of standard errors.")
+    return se_plot(shown, facets)
 
 
 def _of_measures(kind: str, view: View, names: list[str], x: str | None, facets: Facets) -> Figure:

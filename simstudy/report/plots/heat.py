@@ -17,6 +17,8 @@ from simstudy.study.measures import Unit
 from simstudy.study.measures.measure import nominal_size
 
 CELL_WIDTH, CELL_HEIGHT = 0.36, 0.14  # the inches that a number needs
+SMALLEST_TYPE = 0.75  # of the usual size; narrower cells get no numbers
+WIDEST_REACH_OF_A_SHARE = 0.15  # or one method that never covers would leave all others white
 MAPS_IN_A_LINE = 3
 
 
@@ -37,7 +39,8 @@ def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) ->
     size = on_a_page(wanted, least)
     figure, axes = grid(*shape, size)
     cell_width = ((size[0] - margin) / shape[1] - 0.15) / len(across)
-    has_room = cell_width >= CELL_WIDTH and (size[1] - 0.9) / shape[0] / len(down) >= CELL_HEIGHT
+    type_size = min(cell_width / CELL_WIDTH, 1)
+    has_room = type_size >= SMALLEST_TYPE and (size[1] - 0.9) / shape[0] / len(down) >= CELL_HEIGHT
     for measure, block in zip(measures, axes.reshape(len(measures), -1), strict=True):
         colours, norm = _colour_scale(view, measure)
         for axis, piece in zip(block, maps, strict=False):
@@ -45,7 +48,7 @@ def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) ->
             cells[piece.series["heat.line"], piece.series["heat.column"]] = piece.series[measure]
             image = axis.imshow(cells, colours, norm, aspect="auto", interpolation="nearest")
             if has_room:
-                _write_numbers(axis, cells, image, _decimals(view, measure, cell_width))
+                _write_numbers(axis, cells, image, _decimals(view, measure, cell_width), 7.5 * type_size)
             is_crowded = 0.065 * max(map(len, across)) > cell_width
             tilt = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
             axis.set_xticks(range(len(across)), across, fontsize=8, **tilt)
@@ -56,7 +59,8 @@ def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) ->
         for axis in block[len(maps) :]:
             axis.remove()
         place = {"location": "bottom", "aspect": 12} if len(maps) == 1 else {"label": view.axis_label(measure)}
-        key = figure.colorbar(image, ax=list(block[: len(maps)]), pad=0.02, **place).ax
+        extend = "min" if view.series[measure].min() < norm.vmin else "neither"
+        key = figure.colorbar(image, ax=list(block[: len(maps)]), pad=0.02, extend=extend, **place).ax
         key.tick_params(labelsize=8)
         if view.summary.measure(measure).unit is Unit.SHARE:
             (key.set_xlim if len(maps) == 1 else key.set_ylim)(max(image.norm.vmin, 0), min(image.norm.vmax, 1))
@@ -73,7 +77,8 @@ def _colour_scale(view: View, measure: str) -> tuple[Any, Normalize]:
     if len(ideal) != 1 or view.summary.measure(measure).ideal is nominal_size:
         return colormaps["viridis"], Normalize(values.min(), values.max())
     # The full colour lies at least four Monte Carlo SEs away, so that noise stays pale.
-    reach = np.nanmax([(values - ideal[0]).abs().max(), 4 * view.series[f"{measure}_mcse"].median()]) or 1
+    widest = WIDEST_REACH_OF_A_SHARE if view.summary.measure(measure).unit is Unit.SHARE else np.inf
+    reach = np.nanmax([min((values - ideal[0]).abs().max(), widest), 4 * view.series[f"{measure}_mcse"].median()]) or 1
     return colormaps["RdBu"], Normalize(ideal[0] - reach, ideal[0] + reach)
 
 
@@ -85,8 +90,8 @@ def _decimals(view: View, measure: str, cell_width: float) -> int:
     return min(decimals_for(sizes.median(), 2), decimals_for(sizes.max(), digits) + (sizes.max() >= 1))
 
 
-def _write_numbers(axis: Any, cells: Array, image: Any, decimals: int) -> None:
+def _write_numbers(axis: Any, cells: Array, image: Any, decimals: int, points: float) -> None:
     for (line, column), value in np.ndenumerate(cells):
         is_dark = np.dot(image.to_rgba(value)[:3], (0.3, 0.59, 0.11)) < 0.5 and not np.isnan(value)
         colour = "white" if is_dark else "black"
-        axis.text(column, line, fixed(value, decimals), ha="center", va="center", fontsize=7.5, color=colour)
+        axis.text(column, line, fixed(value, decimals), ha="center", va="center", fontsize=points, color=colour)

@@ -17,7 +17,7 @@ from simstudy.study.measures import columns
 from simstudy.study.measures.measure import nominal_size
 
 MOST_TICKS = 6
-LEAST_TICK_GAP = 0.14  # of the axis
+DIGIT_WIDTH = 0.08  # inches
 MOST_LEVELS_NAMED = 12
 SWEEPS_IN_A_LINE = 4
 
@@ -37,13 +37,14 @@ def nested_loop_plot(view: View, measures: Sequence[str]) -> Figure:
     figure, axes = grid(len(heights), 1, (PAGE_WIDTH, 1 + sum(heights)), sharex=True, height_ratios=heights)
     *panels, key = axes[:, 0]
     edges = np.arange(len(scenarios) + 1)
+    # A shift would move a step to another value. Each line is thinner than the one under it, so equal ones show.
+    widths = np.linspace(min(0.7 * len(view.labels) + 0.4, 3.4), 1, len(view.labels))
     for axis, measure in zip(panels, measures, strict=True):
         for index, label in enumerate(view.labels):
             own, values = (series["label"] == label).to_numpy(), np.full(len(scenarios), np.nan)
             values[position.ravel()[own]] = series[measure][own]
-            style = {name: line_look(index)[name] for name in ("color", "linestyle", "linewidth")}
-            steps = axis.stairs(values, edges, baseline=None, label=label, **style)
-            steps.set_transform(dodged(axis, index, len(view.labels), (1.3, 1.3)))
+            style = {name: line_look(index)[name] for name in ("color", "linestyle")}
+            axis.stairs(values, edges, baseline=None, label=label, linewidth=widths[index], **style)
         for value in view.guides(measure):
             axis.axhline(value, **GUIDE)
         axis.set(ylabel=view.axis_label(measure), xticks=[], xlim=(0, len(scenarios)))
@@ -75,6 +76,7 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
     numeric = pd.api.types.is_any_real_numeric_dtype(column) and np.isfinite(column).all()
     x = column if numeric else pd.Series(codes, column.index)
     ticks = np.sort(x.unique())
+    is_logarithmic = numeric and _grow_by_factors(ticks)
     # Targets have their own units, and wrong working models their own orders of magnitude.
     shares_y = not {"estimand", "correct"} & set(layout.factors)
     for number, measure in enumerate(measures):
@@ -89,6 +91,9 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
             _sweep(axis, panel.view, measure, x, view.labels)
             if setting == columns.ALPHA and view.summary.measure(measure).ideal is nominal_size:
                 axis.plot(ticks, ticks, **GUIDE)
+                if is_logarithmic:  # so that the nominal line is straight; the linear foot keeps a rate of 0
+                    axis.set_yscale("symlog", linthresh=ticks[0], linscale=0.3)
+                    axis.yaxis.set_major_formatter("{x:g}")
             else:
                 for value in panel.view.guides(measure):
                     axis.axhline(value, **GUIDE)
@@ -103,12 +108,13 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
         if number == 0 or lines > 1:
             layout.name(block, size[0] / across, titled=number == 0)
         layout.remove_unused(block)
-    if numeric and ticks[0] > 0 and len(ticks) > 2 and ticks[-1] > 8 * ticks[0] and np.median(ticks) < ticks[-1] / 3:
-        figure.axes[0].set_xscale("log")  # the values grow by factors, and would crowd at the left
+    if is_logarithmic:
+        figure.axes[0].set_xscale("log")
         figure.axes[0].set_xticks([], minor=True)
-    if not numeric or len(names) <= MOST_TICKS or figure.axes[0].get_xscale() == "log":
+    if not numeric or len(names) <= MOST_TICKS or is_logarithmic:
         if numeric:
-            named = _well_apart(np.log(ticks) if figure.axes[0].get_xscale() == "log" else ticks)
+            spanned = 0.8 * (size[0] - 0.7) / across  # inches from the first value to the last
+            named = _well_apart(np.log(ticks) if is_logarithmic else ticks, names, spanned)
         else:
             named = list(range(0, len(names), math.ceil(len(names) / (6 * size[0] / across))))
         figure.axes[0].set_xticks(ticks[named], [names[index] for index in named])
@@ -116,11 +122,16 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
     return figure
 
 
-def _well_apart(positions: np.ndarray) -> list[int]:
-    """Choose, of these rising positions, the ones that leave room for their labels."""
-    least_gap, chosen = LEAST_TICK_GAP * np.ptp(positions), [0]
-    for index, position in enumerate(positions[1:], 1):
-        if position - positions[chosen[-1]] >= least_gap:
+def _grow_by_factors(values: np.ndarray) -> bool:
+    """Say whether these rising values would crowd at the left of a linear axis."""
+    return bool(len(values) > 2 and 0 < 8 * values[0] < values[-1] and np.median(values) < values[-1] / 3)
+
+
+def _well_apart(positions: np.ndarray, names: Sequence[str], inches: float) -> list[int]:
+    """Choose, of these rising positions along so many inches, the ones that leave room for their names."""
+    at, chosen = inches * positions / (np.ptp(positions) or 1), [0]
+    for index in range(1, len(at)):
+        if at[index] - at[chosen[-1]] >= DIGIT_WIDTH * ((len(names[index]) + len(names[chosen[-1]])) / 2 + 1.5):
             chosen.append(index)
     return chosen
 
@@ -134,4 +145,4 @@ def _sweep(axis: Any, view: View, measure: str, x: pd.Series, methods: Sequence[
         reach = np.abs(own.monte_carlo_interval(measure) - values)
         drawn = axis.errorbar(x[own.series.index], values, reach, label=label, elinewidth=0.8, **line_look(index))
         for artist in drawn.get_children():
-            artist.set_transform(dodged(axis, index, len(methods), (3, 0)))
+            artist.set_transform(dodged(axis, index, len(methods)))

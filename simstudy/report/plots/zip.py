@@ -12,6 +12,7 @@ from simstudy.report.plots.view import View
 from simstudy.report.style import COLOURS, GUIDE, grid, on_a_page, styled
 
 METHODS_IN_A_LINE, PANELS_IN_A_LINE = 5, 6
+PAIRED_UP_TO = 4  # methods; a line then holds at least two scenarios
 ROOMY_LINES = 5  # with more scenarios than this, several share a line
 TOO_SHORT_TO_SEE = 0.02  # of the axis; such an interval is drawn as a dot
 
@@ -27,10 +28,11 @@ def zip_plot(view: View, facets: Facets = Facets()) -> Figure:
     methods = [None] if "label" in facets.names else view.labels
     wide, tall = min(len(methods), METHODS_IN_A_LINE), -(-len(methods) // METHODS_IN_A_LINE)  # a scenario's panels
     is_dense = view.series["scenario"].nunique() > ROOMY_LINES
-    layout = arranged(view, view.factors, facets, PANELS_IN_A_LINE // wide if is_dense or wide == 1 else 1)
+    in_a_line = max(PANELS_IN_A_LINE // wide, 2 if wide <= PAIRED_UP_TO else 1) if is_dense or wide == 1 else 1
+    layout = arranged(view, view.factors, facets, in_a_line)
     lines, across = layout.shape[0] * tall, layout.shape[1] * wide
     wanted = max(2.1 * across + 0.5, 4.5), max(1.8 * lines + 0.9, 3.4)
-    size = on_a_page(wanted, (0.6 + 1.0 * across, 0.6 + 0.95 * lines))
+    size = on_a_page(wanted, (0.6 + 0.82 * across, 0.6 + 0.95 * lines))
     figure, axes = grid(lines, across, size, sharey=True)
     limits = {
         piece.series["scenario"].iloc[0]: _limits(piece, view.has_several_truths) for piece in view.split(["scenario"])
@@ -51,7 +53,7 @@ def zip_plot(view: View, facets: Facets = Facets()) -> Figure:
                 series["label"] if names_methods else "", fontsize=8 if len(series["label"]) < letters else 6
             )
             axis.tick_params(labelsize=7 if is_dense else 9)
-            axis.locator_params("x", nbins=3 if is_dense else 4)
+            axis.locator_params("x", nbins=2 if across > PANELS_IN_A_LINE else 3 if is_dense else 4)
         _head(axes[min(places)], title)
         used |= set(places)
     for place in set(np.ndindex(axes.shape)) - used:

@@ -38,6 +38,9 @@ def checked_functions(keys: SummaryKeys, settings: Collection[str] = ()) -> dict
     valid = [*MEASURES, *COMPARISONS, "all", *functions, *(name + DIFFERENCE for name in functions), "mean_difference"]
     for name in map(spelt, keys.measures or ()):
         if name not in valid and not name.endswith((MEAN, MEAN + DIFFERENCE)):
+            for built_in, measure in MEASURES.items():
+                if name.lower() == measure.axis_label.lower():
+                    raise InputError(f"Unknown measure '{name}'. The {name} is called {built_in} here.")
             advice = f"The mean of a number that a method returns is {name}{MEAN}."
             raise InputError(f"{unknown('measure', name, valid)} {advice}")
         if keys.reference is None and (name.endswith(DIFFERENCE) or name in COMPARISONS):

@@ -95,6 +95,7 @@ def reference_series(
     spellings = [pd.Series(labels), series["method"].astype(str)]
     if columns.has_layout(series, layout).any():
         spellings += [series[name] for name in layout.variant if name in series]
+    spellings.append(series["method"].astype(str).str.rpartition(".")[2])  # a function without its module
     matches = next((found for names in spellings if len(found := np.flatnonzero(names == reference))), None)
     if matches is None:
         raise unknown("reference", reference, dict.fromkeys(labels))

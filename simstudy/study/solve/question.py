@@ -1,6 +1,7 @@
 """The keys of `solve`: what to vary, over which range, and what goal a measure is to reach."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,20 @@ from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.compute.drawing import draw_sample
+from simstudy.study.measures import MEASURES, Unit
+from simstudy.study.measures.choice import spelt
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.summary_keys import SummaryKeys
 
 EXAMPLE = "as in vary=N between=10,500 measure=power goal=0.8"
+WHAT_CAN_VARY = "Vary N, a parameter of the process, or an option as method.NAME.OPTION."
 NOT_FOR_SOLVE = ("target_mcse", "replicates")
 COUNTS = ("N", "R")
+SECTIONS = ("process", "parameters", "method")
+# The goal of these is an upper limit. That of a share is a lower limit from a half upwards, as a power's is.
+SMALLER_IS_BETTER = ("bias", "rmse", "mse", "se", "esd", "model_se", "width", "median_width")
 WIDEST_FRACTIONAL = 10  # whole ends that are no further apart, such as 0 and 1, need not mean a count
 
 
@@ -27,6 +34,18 @@ class Question:
     between: tuple[float, float]
     measure: str
     goal: float
+
+    @property
+    def is_of_a_share(self) -> bool:
+        return self.measure in MEASURES and MEASURES[self.measure].unit is Unit.SHARE
+
+    def whole_answer(self, crossing: float, rises: bool) -> int:
+        """Round a crossing to the side that meets the goal, or up if the measure has no better side."""
+        crossing = round(crossing, 6)  # whatever the rounding of logarithms
+        if not (self.is_of_a_share or self.measure in SMALLER_IS_BETTER):
+            return math.ceil(crossing)
+        is_a_lower_limit = self.is_of_a_share and self.goal >= 0.5
+        return math.ceil(crossing) if rises == is_a_lower_limit else math.floor(crossing)
 
     def is_whole(self, halfway: Case | None) -> bool:
         """Say whether only whole numbers are tried. `halfway` is a case at a fraction, if one could be planned."""
@@ -57,8 +76,10 @@ def take_question(keys: dict[str, Any], domains: Domains) -> Question:
     is_a_key = any(vary in domain.keys for domain in domains.members) and vary not in (keys.get("parameters") or ())
     key = vary if "." in vary or is_a_key or vary == "N" else f"process.{vary}"
     if key in RunKeys.declared() or key in ("seed", "truth", "null_value"):
-        raise InputError(f"vary={vary} is not possible. Vary N, a parameter, or an option as method.NAME.OPTION.")
+        raise InputError(f"vary={vary} is not possible. {WHAT_CAN_VARY}")
     between = _range(keys.pop("between"), key)
+    if key not in COUNTS and _is_given_a_fraction(keys, key):
+        between = float(between[0]), float(between[1])
     asked = SummaryKeys.taken_from({"measures": measure}).measures or {}
     if len(asked) != 1 or "all" in asked:
         raise InputError(f"measure must be one measure, {EXAMPLE}.")
@@ -68,7 +89,14 @@ def take_question(keys: dict[str, Any], domains: Domains) -> Question:
     if isinstance(keys.get("parameters"), Mapping):
         keys["parameters"] = {n: v for n, v in keys["parameters"].items() if key not in (n, f"process.{n}")}
     keys[key] = between[0]
-    return Question(vary, key, between, name, float(goal))
+    return Question(vary, key, between, spelt(name), float(goal))
+
+
+def _is_given_a_fraction(keys: Mapping[str, Any], key: str) -> bool:
+    """Say whether the caller's own value of a setting, which the search sets aside, is not a whole number."""
+    flat = values.flatten({name: keys[name] for name in keys if name.partition(".")[0] in SECTIONS})
+    given = values.parse(flat.get(key, flat.get(key.replace("process.", "parameters.", 1))))
+    return any(values.is_number(one) and one % 1 for one in (given if isinstance(given, list) else [given]))
 
 
 def _range(value: Any, key: str) -> tuple[float, float]:
@@ -76,5 +104,5 @@ def _range(value: Any, key: str) -> tuple[float, float]:
     if not (isinstance(ends, list) and len(ends) == 2 and all(map(values.is_number, ends)) and ends[0] < ends[1]):
         raise InputError(f"between must be two numbers, the lower first, such as 10,500, not {value!r}.")
     if key in COUNTS:
-        return values.whole_number("between", ends[0], least=2), values.whole_number("between", ends[1], least=2)
+        return values.whole_number(key, ends[0], least=2), values.whole_number(key, ends[1], least=2)
     return ends[0], ends[1]

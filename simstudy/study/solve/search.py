@@ -65,7 +65,7 @@ class Problem:
         """Return the setting at a position: whole, or with no more digits than `spacing` needs."""
         x = self.setting(position)
         step = self.setting(position + spacing) - x
-        x = round(x) if self.is_whole else round(x, 1 - math.floor(math.log10(step)))
+        x = round(x) if self.is_whole else round(float(x), 1 - math.floor(math.log10(step)))
         return min(max(x, self.low), self.high)
 
 
@@ -80,6 +80,10 @@ class Search:
         self._is_logarithmic = False
         rare = FEWEST_RARE / min(problem.goal, 1 - problem.goal) if problem.is_share else 0
         self._survey_size = max(math.ceil(OF_SURVEY * problem.M), FEWEST, round(rare))
+
+    @property
+    def rises(self) -> bool:
+        return self._curve().direction > 0
 
     def run(self) -> Generator[list[Step], list[Point], Solution]:
         problem, (low, high) = self._problem, self._range

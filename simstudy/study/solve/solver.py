@@ -2,18 +2,17 @@
 
 import dataclasses
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.execute.runner import Tally, run_ranges, tallied
-from simstudy.study.measures import MEASURES, Summary, Unit, columns
-from simstudy.study.measures.choice import spelt
+from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.outcomes import DIFFERENCE
 from simstudy.study.measures.paired import COMPARISONS
-from simstudy.study.solve.question import Question, take_question
+from simstudy.study.solve.question import WHAT_CAN_VARY, Question, take_question
 from simstudy.study.solve.search import Point, Problem, Search, Solution, Step
 from simstudy.study.spec.compose import compose
 from simstudy.study.spec.configure import merged_cases, study_of
@@ -35,8 +34,10 @@ class Subject(NamedTuple):
 class Solved(NamedTuple):
     series: dict[str, Any]  # its row in the summary at the low end of the range
     solution: Solution
+    value: float  # the crossing, rounded in a search of whole numbers
     points: list[Point]
     n_failed: int
+    n_excluded: int
 
 
 class Solutions(NamedTuple):
@@ -48,19 +49,26 @@ class Solutions(NamedTuple):
 
 def solve(keys: Mapping[str, Any], domains: Domains) -> Solutions:
     keys = dict(keys)
+    question = take_question(keys, domains)
     with messages.without_repeats():
-        return _Solver(take_question(keys, domains), keys, domains).solve()
+        try:
+            return _Solver(question, keys, domains).solve()
+        except InputError as error:
+            if question.key.startswith("process.") and f"argument '{question.vary}'" in str(error):
+                raise InputError(f"{error} {WHAT_CAN_VARY}") from error
+            raise
 
 
 class _Solver:
     def __init__(self, question: Question, keys: Mapping[str, Any], domains: Domains) -> None:
-        self._question = dataclasses.replace(question, measure=spelt(question.measure))
+        self._question = question
         self._keys = keys
         self._domains = domains
         self._composition = compose(keys, domains)
         self._study = study_of(self._composition, self._composition.configs(), keys, domains)
         self._summary_keys = self._checked_summary_keys()
-        self._failed: dict[Subject, int] = defaultdict(int)
+        self._failed: Counter[Subject] = Counter()
+        self._excluded: Counter[Subject] = Counter()
         self._first_rows: dict[Subject, dict[str, Any]] = {}
         self._first_summary: Summary | None = None
 
@@ -91,23 +99,31 @@ class _Solver:
                     except StopIteration as end:
                         solutions[subject] = end.value
         solved = [
-            Solved(self._first_rows[subject], solutions[subject], search.points, self._failed[subject])
+            self._solved(subject, search, solutions[subject], problem.is_whole)
             for subject, search in searches.items()
             if subject in self._first_rows and not self._first_rows[subject].get("is_reference")
         ]
         assert self._first_summary is not None
         return Solutions(self._question, problem.is_whole, solved, self._first_summary)
 
+    def _solved(self, subject: Subject, search: Search, solution: Solution, is_whole: bool) -> Solved:
+        value = solution.crossing
+        if is_whole and solution.status == "ok":
+            value = self._question.whole_answer(value, search.rises)
+        left_out = self._failed[subject], self._excluded[subject]
+        return Solved(self._first_rows[subject], solution, value, search.points, *left_out)
+
     def _problem(self) -> Problem:
         question = self._question
-        is_share = question.measure in MEASURES and MEASURES[question.measure].unit is Unit.SHARE
-        if is_share and not 0 < question.goal < 1:
+        if question.is_of_a_share and not 0 < question.goal < 1:
             raise InputError(f"{question.measure} is a share, so goal must lie between 0 and 1, such as 0.8.")
         try:
             halfway: Case | None = self._planned([(0, question.between[0] + 0.5)]).cases[0]
         except InputError:
             halfway = None
-        return Problem(*question.between, question.is_whole(halfway), question.goal, is_share, self._study.M)
+        return Problem(
+            *question.between, question.is_whole(halfway), question.goal, question.is_of_a_share, self._study.M
+        )
 
     def _planned(self, places: Sequence[tuple[int, float]]) -> Study:
         """Plan a case for each point of the sweep and value of the varied setting."""
@@ -195,6 +211,7 @@ class _Solver:
         if row is None:  # the method does not estimate this target
             return Point(step.x, math.nan, math.nan, 0)
         self._first_rows.setdefault(subject, row)
-        self._failed[subject] += row["n_failed"] + row["n_excluded"]
+        self._failed[subject] += row["n_failed"]
+        self._excluded[subject] += row["n_excluded"]
         measure = self._question.measure
         return Point(step.x, row[measure], row[f"{measure}_mcse"], row["n"] / row["n_targets"])

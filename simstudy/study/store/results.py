@@ -73,15 +73,23 @@ def read_folder(out: Path, filters: Mapping[str, Any], domains: Domains, superse
 
 def _read(out: Path, chosen: list[Entry], stored: list[Entry], replicates: range | None) -> Results:
     by_case, stored_by_case = _by_case(chosen), _by_case(stored)
-    tables, deciding = [], []
+    tables, deciding, empty = [], [], []
     for key, entries in by_case.items():
         # `exclude_failed` looks at all that is stored, so that a filter never changes a row's numbers.
         rules = {entry.case.exclude_failed for entry in entries}
         others = [entry for entry in stored_by_case[key] if entry.series.method in rules]
         if not (found := read_tables([*entries, *others], replicates)):
-            messages.note(f"{entries[0].request.folder} has no rows yet. Repeat the run that began it.")
+            empty.append(entries[0].request.folder)
         tables += found
         deciding += others
+    if empty and replicates is not None:
+        messages.note(
+            f"{len(empty)} of the cases have no rows among the first {replicates.stop} replicates. Either their run is "
+            "unfinished, or `solve` gave them later replicates: leave out M= to see those."
+        )
+    else:
+        for folder in empty:
+            messages.note(f"{folder} has no rows yet. Repeat the run that began it.")
     if not tables:
         raise InputError(f"No replicate has finished yet in {out}. Repeat the run to resume it.")
 
