@@ -52,7 +52,7 @@ def zip_plot(view: View, facets: Facets = Facets()) -> Figure:
             axis.set_title(
                 series["label"] if names_methods else "", fontsize=8 if len(series["label"]) < letters else 6
             )
-            axis.tick_params(labelsize=7 if is_dense else 9)
+            axis.tick_params(labelsize=6 if across > PANELS_IN_A_LINE else 7 if is_dense else 9)
             axis.locator_params("x", nbins=2 if across > PANELS_IN_A_LINE else 3 if is_dense else 4)
         _head(axes[min(places)], title)
         used |= set(places)
