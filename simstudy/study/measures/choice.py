@@ -38,10 +38,10 @@ def checked_functions(keys: SummaryKeys, settings: Collection[str] = ()) -> dict
     valid = [*MEASURES, *COMPARISONS, "all", *functions, *(name + DIFFERENCE for name in functions), "mean_difference"]
     for name in map(spelt, keys.measures or ()):
         if name not in valid and not name.endswith((MEAN, MEAN + DIFFERENCE)):
+            advice = f"The mean of a number that a method returns is {name}{MEAN}."
             for built_in, measure in MEASURES.items():
                 if name.lower() == measure.axis_label.lower():
-                    raise InputError(f"Unknown measure '{name}'. The {name} is called {built_in} here.")
-            advice = f"The mean of a number that a method returns is {name}{MEAN}."
+                    advice = f"The {name} is called {built_in} here."
             raise InputError(f"{unknown('measure', name, valid)} {advice}")
         if keys.reference is None and (name.endswith(DIFFERENCE) or name in COMPARISONS):
             raise InputError(f"{name} compares each method with another. Name that one with reference=.")
