@@ -153,7 +153,7 @@ def test_the_kang_and_schafer_example_shows_double_robustness(cli):
     assert z["dr"].drop("neither").max() < 4 < z["dr", "neither"]
     assert cli("report").code == 0
     figures = {path.stem.split("_")[0] for path in Path("results/runs/report/figures").glob("*.png")}
-    assert figures == {"zip", "lollipop", "nested", "sweep"}
+    assert figures == {"heat", "zip", "lollipop", "nested", "sweep"}
 
 
 @pytest.mark.slow

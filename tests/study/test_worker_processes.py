@@ -50,7 +50,11 @@ def started_by_the_method():
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGHUP], ids=lambda one: one.name)
 def test_a_worker_that_holds_the_gil_and_its_programs_end_with_the_runner(how):
     Path("stuck.py").write_text(STUCK)
-    runner = psutil.Popen([sys.executable, "-m", "simstudy", *RUN_STUCK], stderr=subprocess.DEVNULL)
+    runner = psutil.Popen(
+        [sys.executable, "-m", "simstudy", *RUN_STUCK],
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # under nohup it is ignored
+    )
     with started_by_the_method() as pids:
         pids += [child.pid for child in runner.children(recursive=True)]
         runner.send_signal(how)
