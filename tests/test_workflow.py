@@ -153,7 +153,7 @@ def test_only_the_pilot_draws_the_truth():
     assert not Path("cluster/cases").exists()
     jobs_run(*config)
     for_the_truth = 10**6 // WIDE_STUDY["N"]
-    assert for_the_truth < Path("draws.txt").stat().st_size < 2 * for_the_truth
+    assert for_the_truth < Path("draws.txt").stat().st_size <= for_the_truth + 20
 
 
 @pytest.mark.slow
