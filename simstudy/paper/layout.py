@@ -35,7 +35,7 @@ def is_published(summary: pd.DataFrame) -> pd.Series:
     return summary["method"].str.endswith(SUFFIX)
 
 
-def study_tables(source: Source, summary: Summary, mcse: bool = False) -> Iterator[Table]:
+def study_tables(source: Source, summary: Summary, mcse: bool) -> Iterator[Table]:
     for part, table in summary_tables(source, summary, mcse, _sections):
         if _has_published(part):
             measures, *others = table.notes

@@ -10,7 +10,7 @@ from simstudy.report.naming import Record, has
 from simstudy.report.parts import Part
 from simstudy.report.table import MISSING, decimals_for, fixed
 from simstudy.study.measures import COMPARISONS, GENERAL_MEASURES, MEASURES, PAPER_MEASURES, Measure, Unit
-from simstudy.study.measures.outcomes import DIFFERENCE, MEAN
+from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN
 
 
 class Column(NamedTuple):

@@ -14,6 +14,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 Z_95 = NormalDist().inv_cdf(0.975)
 MARKERS = "osD^vP*X<"
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 3)))
+MOST_LEGEND_COLUMNS = 4
 PAGE_WIDTH, PAGE_HEIGHT = 7.2, 9.4  # inches of a journal's page
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
 
@@ -63,7 +64,7 @@ def dodged(axis: Any, index: int, count: int) -> Any:
     return axis.transData + ScaledTranslation(points / 72, 0, axis.figure.dpi_scale_trans)
 
 
-def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4, order: Sequence[str] = ()) -> None:
+def legend_below(figure: Figure, axes: Sequence[Any], order: Sequence[str] = ()) -> None:
     handles = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
     labels = [label for label in order if label in handles] or list(handles)
     fitting = int(figure.get_figwidth() / (0.65 + 0.07 * max(map(len, labels))))
@@ -71,6 +72,6 @@ def legend_below(figure: Figure, axes: Sequence[Any], columns: int = 4, order: S
         [handles[label] for label in labels],
         labels,
         loc="outside lower center",
-        ncols=max(1, min(columns, len(handles), fitting)),
+        ncols=max(1, min(MOST_LEGEND_COLUMNS, len(handles), fitting)),
         handlelength=3 if order else 2,  # the methods' dashes need room
     )

@@ -20,7 +20,7 @@ from simstudy.report.plots.zip import with_intervals, zip_plot
 from simstudy.report.source import Source
 from simstudy.study.measures import COMPARISONS, columns
 from simstudy.study.measures.choice import spelt
-from simstudy.study.measures.outcomes import DIFFERENCE
+from simstudy.study.spec.summary_keys import DIFFERENCE
 
 OF_REPLICATES = ("zip", "estimates", "se")
 KINDS = ("lollipop", "zip", "estimates", "nested_loop", "sweep", "heat", "se")

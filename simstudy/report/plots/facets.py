@@ -79,6 +79,11 @@ def level_numbers(view: View, factors: Sequence[str]) -> Array:
     return np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
 
 
+def level_names(view: View, factors: Sequence[str]) -> list[str]:
+    """Name each combination of these factors, in the order of `level_numbers`."""
+    return [View(view.summary, rows).title(factors) for _, rows in view.series.groupby(level_numbers(view, factors))]
+
+
 def not_implied(view: View, factors: Sequence[str], given: Sequence[str]) -> list[str]:
     """Keep the factors that vary when those `given` are fixed. In a listed design, one may only follow another."""
     groups = columns.group_codes(view.series, list(given))

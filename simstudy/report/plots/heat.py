@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from simstudy.base.arrays import Array
-from simstudy.report.plots.facets import Facets, completed, level_numbers
+from simstudy.report.plots.facets import Facets, completed, level_names, level_numbers
 from simstudy.report.plots.view import View
 from simstudy.report.style import grid, on_a_page, styled
 from simstudy.report.table import decimals_for, fixed
@@ -28,7 +28,7 @@ def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) ->
     facets = completed(view, facets, view.factors) if facets.names else Facets(view.factors, ["label"])
     places = {"line": level_numbers(view, facets.rows), "column": level_numbers(view, facets.columns)}
     view = View(view.summary, view.series.assign(**{f"heat.{name}": codes for name, codes in places.items()}))
-    down, across = _names(view, "heat.line", facets.rows), _names(view, "heat.column", facets.columns)
+    down, across = level_names(view, facets.rows), level_names(view, facets.columns)
     maps = [view] if "label" in facets.names else view.split(["label"])
     per_line = min(len(maps), MAPS_IN_A_LINE)
     lines = -(-len(maps) // per_line)  # of one measure
@@ -65,10 +65,6 @@ def heat_plot(view: View, measures: Sequence[str], facets: Facets = Facets()) ->
         if view.summary.measure(measure).unit is Unit.SHARE:
             (key.set_xlim if len(maps) == 1 else key.set_ylim)(max(image.norm.vmin, 0), min(image.norm.vmax, 1))
     return figure
-
-
-def _names(view: View, place: str, factors: Sequence[str]) -> list[str]:
-    return [View(view.summary, series).title(factors) for _, series in view.series.groupby(place)]
 
 
 def _colour_scale(view: View, measure: str) -> tuple[Any, Normalize]:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy.base.arrays import Array
-from simstudy.report.plots.facets import Facets, arranged, level_numbers, not_implied
+from simstudy.report.plots.facets import Facets, arranged, level_names, level_numbers, not_implied
 from simstudy.report.plots.view import View
 from simstudy.report.style import GUIDE, PAGE_HEIGHT, grid, legend_below, look, on_a_page, styled
 
@@ -53,9 +53,7 @@ def _by_scenario(view: View, measures: Sequence[str], facets: Facets) -> Figure:
     together = "label" not in facets.names
     listed = listed or (["label"] if together else [])
     view = View(view.summary, view.series.assign(place=level_numbers(view, listed)))
-    names = [
-        piece.title(listed) for piece in sorted(view.split(["place"]), key=lambda one: one.series["place"].iloc[0])
-    ]
+    names = level_names(view, listed)
     layout, methods = arranged(view, [], facets, 1), view.labels
     side_by_side = len(methods) if together and listed != ["label"] else 1
     (lines, across), count = layout.shape, len(names) * (side_by_side + 0.7)

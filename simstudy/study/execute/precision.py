@@ -11,7 +11,6 @@ import pandas as pd
 from simstudy.base.errors import InputError
 from simstudy.study.measures import Summary, Unit
 from simstudy.study.measures.choice import spelt
-from simstudy.study.measures.outcomes import DIFFERENCE
 from simstudy.study.spec.plan import Study
 from simstudy.study.store.results import Results
 
@@ -52,9 +51,7 @@ def _least_precise(study: Study, results: Results) -> Shortfall:
     if not isinstance(target, dict):
         assert target is not None
         return _of_coverage(results.summary(dataclasses.replace(keys, measures=None)), target)
-    needed = {*target, *(name.removesuffix(DIFFERENCE) for name in target)}  # another function would only take time
-    measures = {name: function for name, function in (keys.measures or {}).items() if name in needed}
-    summary = results.summary(dataclasses.replace(keys, measures=measures))
+    summary = results.summary(keys.with_only(target))
     shortfalls = [Shortfall(name, _largest_mcse(summary, spelt(name)), goal) for name, goal in target.items()]
     return max(shortfalls, key=lambda one: one.mcse / one.target)
 

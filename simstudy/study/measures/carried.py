@@ -7,9 +7,8 @@ import pandas as pd
 
 from simstudy.base.errors import InputError
 from simstudy.study.measures import columns
-from simstudy.study.measures.outcomes import DIFFERENCE, MEAN
 from simstudy.study.spec.layout import Layout
-from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN, SummaryKeys
 
 # A column of the table with one of these names would be misread, so it gets the prefix that `load` gives in that case.
 WITH_A_MEANING = ("estimand", "scale", "truth_mcse", "null_value")

@@ -10,10 +10,10 @@ from simstudy.study.code.loading import load_from_file
 from simstudy.study.measures import columns
 from simstudy.study.measures.functions import function_measures
 from simstudy.study.measures.measure import Measure
-from simstudy.study.measures.outcomes import DIFFERENCE, MEAN, outcome_measures
+from simstudy.study.measures.outcomes import outcome_measures
 from simstudy.study.measures.paired import COMPARISONS, MEAN_DIFFERENCE
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-from simstudy.study.spec.summary_keys import MeasureFunction, SummaryKeys
+from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN, MeasureFunction, SummaryKeys
 
 ALWAYS = tuple(dict.fromkeys([*PAPER_MEASURES, *GENERAL_MEASURES, "rejection"]))
 

@@ -7,8 +7,6 @@ from simstudy.study.measures.measure import ZERO, Measure, Unit
 from simstudy.study.measures.monte_carlo import WITHIN_SERIES, Measured, difference_of_shares, mean, share
 from simstudy.study.measures.replicates import Replicates
 
-MEAN, DIFFERENCE = "_mean", "_difference"  # the endings of the measures' names
-
 
 def outcome_measures(name: str, column: Array) -> tuple[Measure, Measure]:
     """Return the mean of a column of the rows, and its comparison with a reference's."""

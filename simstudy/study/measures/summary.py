@@ -13,15 +13,14 @@ from simstudy.study.measures import columns, paired, policies
 from simstudy.study.measures.choice import Chosen, choose
 from simstudy.study.measures.labels import method_labels
 from simstudy.study.measures.measure import Measure
-from simstudy.study.measures.monte_carlo import WITHIN_SERIES, average, count
-from simstudy.study.measures.outcomes import MEAN
+from simstudy.study.measures.monte_carlo import WITHIN_SERIES, average, count, is_pooled
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import MEASURES
 from simstudy.study.measures.replicates import Replicates, blocks, pooled_blocks
 from simstudy.study.measures.series import pooled_series, scenarios, series_of
 from simstudy.study.measures.tidy import COUNTS, tidy_summary
 from simstudy.study.spec.layout import Layout
-from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.spec.summary_keys import MEAN, SummaryKeys
 
 RESULTS = {"estimate": "n_estimate", "se": "n_se", "lower": "n_interval", "p_value": "n_p_value", "truth": "n_truth"}
 COMPUTED = {  # the names that a setting cannot have
@@ -149,7 +148,7 @@ def _measure(
         found |= {total: count(r.of_rows(column)) for total, column in returned.items()}
         found["n_replicates"], found["n_targets"] = (np.full(len(positions), size) for size in positions.shape[1:])
         nulls = np.where(is_row, null_value[positions], np.nan)
-        found["null_value"] = nulls[:, 0, 0] if positions.shape[2] == 1 else _if_constant(nulls)
+        found["null_value"] = _if_constant(nulls) if is_pooled(nulls) else nulls[:, 0, 0]
         return found | _truth(r, np.where(is_row, truth[positions], np.nan), ratio[positions.max(axis=WITHIN_SERIES)])
 
     return _gathered((members, of_block(positions)) for members, positions in arranged)
@@ -164,7 +163,7 @@ def _if_constant(values: Array) -> Array:
 def _truth(r: Replicates, as_given: Array, ratio: Array) -> dict[str, Array]:
     """Return the truth, or its mean if it differs between replicates. Targets that are pooled may have no one truth."""
     varies = (np.fmin.reduce(as_given, axis=1) < np.fmax.reduce(as_given, axis=1)).any(axis=1)
-    has_a_mean = varies & (r.used.shape[2] == 1)
+    has_a_mean = varies & (not is_pooled(as_given))
     mean = average(np.where(r.used | ~r.used.any(axis=1, keepdims=True), r.truth, np.nan))
     return {
         "truth": np.where(has_a_mean, np.where(ratio, np.exp(mean), mean), _if_constant(as_given)),

@@ -5,10 +5,9 @@ import pandas as pd
 
 from simstudy.study.measures import columns
 from simstudy.study.measures.choice import Chosen
-from simstudy.study.measures.outcomes import MEAN
 from simstudy.study.measures.performance import GENERAL_MEASURES, PAPER_MEASURES
 from simstudy.study.spec.layout import Layout
-from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.spec.summary_keys import MEAN, SummaryKeys
 
 COUNTS = ["n", "n_failed", "n_excluded"]
 

@@ -1,20 +1,16 @@
 """The keys of `solve`: what to vary, over which range, and what goal a measure is to reach."""
 
-import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
-from simstudy.study.code import loading
-from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.measures import MEASURES, Unit
 from simstudy.study.measures.choice import spelt
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
-from simstudy.study.spec.plan import Case
 from simstudy.study.spec.summary_keys import SummaryKeys
 
 EXAMPLE = "as in vary=N between=10,500 measure=power goal=0.8"
@@ -47,19 +43,12 @@ class Question:
         is_a_lower_limit = self.is_of_a_share and self.goal >= 0.5
         return math.ceil(crossing) if rises == is_a_lower_limit else math.floor(crossing)
 
-    def is_whole(self, halfway: Case | None) -> bool:
-        """Say whether only whole numbers are tried. `halfway` is a case at a fraction, if one could be planned."""
+    def is_whole(self, takes_a_fraction: Callable[[], bool]) -> bool:
+        """Say whether only whole numbers are tried. The process is asked only if the range leaves that open."""
         low, high = self.between
         if not (isinstance(low, int) and isinstance(high, int)):
             return False
-        if self.key in COUNTS or high - low > WIDEST_FRACTIONAL or halfway is None:
-            return True
-        try:
-            with loading.own_code([halfway.process]):
-                draw_sample(loading.set_up(dataclasses.replace(halfway, counts_failed_draws=False)), "trial")
-        except InputError:
-            return True
-        return False
+        return self.key in COUNTS or high - low > WIDEST_FRACTIONAL or not takes_a_fraction()
 
 
 def take_question(keys: dict[str, Any], domains: Domains) -> Question:

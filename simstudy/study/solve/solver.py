@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError
+from simstudy.study.code import loading
+from simstudy.study.compute.drawing import draw_sample
 from simstudy.study.execute.runner import Tally, run_ranges, tallied
 from simstudy.study.measures import Summary, columns
-from simstudy.study.measures.outcomes import DIFFERENCE
 from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.solve.question import WHAT_CAN_VARY, Question, take_question
 from simstudy.study.solve.search import Point, Problem, Search, Solution, Step
@@ -19,7 +20,7 @@ from simstudy.study.spec.configure import merged_cases, study_of
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.parts import Series, digest
 from simstudy.study.spec.plan import Case, Study
-from simstudy.study.spec.summary_keys import SummaryKeys
+from simstudy.study.spec.summary_keys import DIFFERENCE, SummaryKeys
 from simstudy.study.store.preview import check_summary
 from simstudy.study.store.results import read_requested
 
@@ -78,10 +79,8 @@ class _Solver:
             raise InputError("solve takes one alpha. Solve for each in turn.")
         if self._study.target_mcse is not None or self._study.replicates is not None:
             raise InputError("target_mcse and replicates do not apply to solve. Take them out of the study file.")
-        needed = (measure, measure.removesuffix(DIFFERENCE))
-        functions = {name: one for name, one in (keys.measures or {}).items() if name in needed}
         reference = keys.reference if measure in COMPARISONS or measure.endswith(DIFFERENCE) else None
-        keys = dataclasses.replace(keys, measures=functions, reference=reference).with_measures([measure])
+        keys = dataclasses.replace(keys.with_only([measure]), reference=reference)
         check_summary(dataclasses.replace(self._study, cases=merged_cases(self._study.cases), summary_keys=keys))
         return keys
 
@@ -117,13 +116,18 @@ class _Solver:
         question = self._question
         if question.is_of_a_share and not 0 < question.goal < 1:
             raise InputError(f"{question.measure} is a share, so goal must lie between 0 and 1, such as 0.8.")
+        is_whole = question.is_whole(self._takes_a_fraction)
+        return Problem(*question.between, is_whole, question.goal, question.is_of_a_share, self._study.M)
+
+    def _takes_a_fraction(self) -> bool:
+        """Say whether a case between two whole numbers can be planned and drawn."""
         try:
-            halfway: Case | None = self._planned([(0, question.between[0] + 0.5)]).cases[0]
+            (case,) = self._planned([(0, self._question.between[0] + 0.5)]).cases
+            with loading.own_code([case.process]):
+                draw_sample(loading.set_up(dataclasses.replace(case, counts_failed_draws=False)), "trial")
         except InputError:
-            halfway = None
-        return Problem(
-            *question.between, question.is_whole(halfway), question.goal, question.is_of_a_share, self._study.M
-        )
+            return False
+        return True
 
     def _planned(self, places: Sequence[tuple[int, float]]) -> Study:
         """Plan a case for each point of the sweep and value of the varied setting."""

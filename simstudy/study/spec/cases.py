@@ -127,11 +127,12 @@ class CaseBuilder:
         # The truth is no part of a key, but where its elements stand decides which estimate each one gets.
         layout = [digest(scenarios.vectors, draws_vectors)] if scenarios.vectors else []
 
-        parts = {method.name: self._components.method(method.target, method.options) for method in methods}
+        # By the entry's id, since a method has an entry for each value of its options.
+        components = {id(method): self._components.method(method.target, method.options) for method in methods}
+        parts = {method.name: components[id(method)] for method in methods}
         in_formulas = self._globals_in_formulas(parts, with_setup)
-        components = {}  # by the entry's id, since a method has an entry for each value of its options
         for method in methods:
-            part = self._components.method(method.target, method.options)
+            part = components[id(method)]
             components[id(method)] = dataclasses.replace(part, reads=part.reads | in_formulas[method.name])
         series = {}
         for labels, method in scenarios.cells:

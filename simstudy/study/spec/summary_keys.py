@@ -1,6 +1,6 @@
 """The keys that say how replicates are summarised. None of them changes a row."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Keys, defaults, key, one_of, or_null
 
+MEAN, DIFFERENCE = "_mean", "_difference"  # the endings of the measures' names
 MeasureFunction = Callable[[Any], float]  # of a DataFrame of rows
 # By its name, each measure's function, or `file.function`, or None for one that simstudy defines.
 Measures = Mapping[str, MeasureFunction | str | None]
@@ -39,7 +40,7 @@ def _named_measures(value: Any) -> Iterator[tuple[str, MeasureFunction | str | N
             yield from () if item is None else _named_measures(item)
     else:
         for name in values.names(value):
-            is_function = "." in name and not name.endswith(("_mean", "_difference"))
+            is_function = "." in name and not name.endswith((MEAN, DIFFERENCE))
             yield (name.rpartition(".")[2], name) if is_function else (name, None)
 
 
@@ -77,3 +78,9 @@ class SummaryKeys(Keys):
         """Return these keys with more measures asked for by name."""
         asked = self.measures or {}
         return replace(self, measures={**asked, **{name: None for name in names if name not in asked}})
+
+    def with_only(self, names: Collection[str]) -> "SummaryKeys":
+        """Return these keys with only the measures that `names` need, since another function would only take time."""
+        needed = {*names, *(name.removesuffix(DIFFERENCE) for name in names)}
+        kept = {name: function for name, function in (self.measures or {}).items() if name in needed}
+        return replace(self, measures=kept).with_measures(names)

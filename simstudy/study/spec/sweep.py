@@ -12,13 +12,8 @@ from simstudy.study.spec.interpolation import resolved
 from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.spec.tree import MISSING, Config, merged
 
-NOT_IN_A_CONFIG = (
-    "study",
-    "config_dir",
-    "parameters",
-    "scenarios",
-    *SummaryKeys.declared(),
-)  # keys that are applied before these
+# These keys are taken out before the others are applied.
+NOT_IN_A_CONFIG = ("study", "config_dir", "parameters", "scenarios", *SummaryKeys.declared())
 
 
 class Point(NamedTuple):
