@@ -84,3 +84,10 @@ def test_equals_version_0_2(name, monkeypatch):
     monkeypatch.setattr(Sampling, "stratified_folds", Sampling.folds)
     released = with_t_for_the_grouped_jackknife(pd.read_csv(RECORDS / "201f797" / f"{name}.csv"), groups=20)
     assert_same(without_later_cautions(answer("201f797", name)), released)
+
+
+@pytest.mark.slow
+@pytest.mark.in_process
+@pytest.mark.parametrize("name", calls_of("e993330"))
+def test_equals_version_0_3(name):
+    assert_same(answer("e993330", name), pd.read_csv(RECORDS / "e993330" / f"{name}.csv"))
