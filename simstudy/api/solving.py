@@ -30,16 +30,17 @@ def solve(
             give the setting a fractional value in the study.
         measure: Any measure of `summarize`, such as "power", "width" or "loss_mean", or one `{name: function}`.
         goal: The value that the measure is to reach.
-        **keys: The keys of `run`. `M` is the number of replicates spent at the answer, by default 2000; the search
-            takes about 60% more. `target_mcse` and `replicates` do not apply. With `data`, they are the keys of
-            `plasmode`, which can vary "N" or "true_effect".
+        **keys: The keys of `run`. `M` is the number of replicates that confirm the answer, by default 2000; the whole
+            search takes about three times as many. `target_mcse` and `replicates` do not apply. With `data`, they are
+            the keys of `plasmode`, which can vary "N" or "true_effect".
 
     Returns:
-        A DataFrame with a row for each scenario and method. `crossing` is where the measure meets the goal, `lower` and
-        `upper` are its 95% Monte Carlo interval, and `value` is the crossing. A search of whole numbers rounds `value`
-        to the side that meets the goal, or up for a measure of your own. All are NaN unless `status` is "ok": the
-        others are "outside", "not_monotone", "flat" and "undefined", each with a note. `n` counts the replicates that
-        the whole search used, and `n_failed` and `n_excluded` the rows that it left out.
+        A DataFrame with a row for each scenario and method. `crossing` is where a smooth curve meets the goal, and
+        `lower` and `upper` are its 95% Monte Carlo interval. `value` is the answer: the crossing, or in a search of
+        whole numbers the next one beyond it, moved on if the measure falls short there. `achieved` is the measure as
+        simulated at `value`, and `achieved_mcse` its Monte Carlo SE. All are NaN unless `status` is "ok": the others
+        are "outside", "not_monotone", "flat" and "undefined", each with a note. `n` counts the replicates that the
+        whole search used, and `n_failed` and `n_excluded` the rows that it left out.
 
     Raises:
         InputError: If a key, the process or a method cannot work. Finished replicates are kept.

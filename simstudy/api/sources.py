@@ -59,6 +59,11 @@ def source_of(out: ReplicateSource, keys: Mapping[str, Any]) -> Source:
     checked_functions(summary_keys)  # so that a bad measure is refused before any rows are read
     if isinstance(out, pd.DataFrame):
         _refuse_filters(others, superseded, [])
+        if {"crossing", "vary", "goal"} <= set(out):
+            raise InputError(
+                "This is an answer of solve, and has no replicates. Give its folder, as in "
+                'plot(out, kind="sweep", x="N", measures="power"), which marks the goal and the answer.'
+            )
         table = out
         names = [*out, *filter(None, out.index.names)]
     elif (path := stored_folder(out)).is_file():

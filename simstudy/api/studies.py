@@ -1,6 +1,5 @@
 """The public functions that run a study, load its stored replicates, and compute one of them again."""
 
-import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from types import EllipsisType
@@ -10,17 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from simstudy.api.domains import DOMAINS
-from simstudy.api.summaries import MeasureNames
+from simstudy.api.summaries import Alternative, MeasureNames
 from simstudy.base import messages, values
 from simstudy.paper.layout import study_tables
 from simstudy.report.notebook import display_as
-from simstudy.report.notes import summary_warnings
-from simstudy.report.parts import parts_of
-from simstudy.report.row_notes import row_notes
 from simstudy.report.source import Source
+from simstudy.report.summary_remarks import print_remarks
 from simstudy.study.execute.replay import Replay, replay_stored, replay_study
 from simstudy.study.execute.runner import run_study
-from simstudy.study.measures.summary import Summary
 from simstudy.study.spec.configure import configure
 from simstudy.study.store.preview import check_summary
 from simstudy.study.store.results import read_folder, stored_folder
@@ -29,8 +25,6 @@ File: TypeAlias = str | os.PathLike[str]
 Names: TypeAlias = str | Sequence[str]
 Method: TypeAlias = str | Callable[..., Any]
 ByTarget: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
-
-MOST_NOTES = 12  # that `run` prints
 
 
 def run(
@@ -61,6 +55,8 @@ def run(
     measures: MeasureNames | None = None,
     reference: str | None = None,
     alpha: float | Sequence[float] | None = None,
+    alternative: Alternative | None = None,
+    margin: float | None = None,
     pool: str | None = None,
     failures: str | None = None,
     warnings_as_failures: bool | None = None,
@@ -130,9 +126,11 @@ def run(
         failed_draws: What an exception in the process does: "stop" the study (the default), or "count" as a failure
             of every method in that replicate.
         measures: Measures to add to the default ones: names such as "power" or "loss_mean", "all", or a dict of
-            functions of the rows. This key and the next six are those of `summarize`, and change no row.
+            functions of the rows. This key and the next eight are those of `summarize`, and change no row.
         reference: The method that the others are compared with, replicate by replicate.
         alpha: The tests' level, or several. Default 1 − `level`.
+        alternative: What the tests are to show: "two-sided" (the default), "greater", "less" or "equivalence".
+        margin: How far the bounds of a test of equivalence or non-inferiority lie from `null_value`.
         pool: "estimand" measures all the targets together.
         failures: "common" uses only the replicates in which every method succeeded. Default "each".
         warnings_as_failures: Count a row with a warning as a failure. Default False.
@@ -191,23 +189,13 @@ def run(
     check_summary(planned)
     source = Source.of(run_study(planned), planned.summary_keys)
     summary = source.summary()
-    _print_notes(source, summary)
+    print_remarks(source, summary)
     return display_as(summary.tidy, study_tables(source, summary, with_mcse))
 
 
 def _is_given(key: str, value: Any) -> bool:
     """Say whether an argument of `run` was given. None means that it was not, except as `exclude_failed`."""
     return value is not (... if key == "exclude_failed" else None)
-
-
-def _print_notes(source: Source, summary: Summary) -> None:
-    """Print the first notes and warnings that the command line would put under the tables."""
-    notes_by_table = row_notes(source, summary, parts_of(summary))
-    notes = list(dict.fromkeys(itertools.chain(summary_warnings(summary), *notes_by_table)))
-    for note in notes[:MOST_NOTES]:
-        messages.note(note)
-    if len(notes) > MOST_NOTES:
-        messages.note(f"There are {len(notes) - MOST_NOTES} more such notes. `simstudy summarize` prints them all.")
 
 
 def load(out: File | None = None, *, superseded: bool = False, **filters: Any) -> pd.DataFrame:

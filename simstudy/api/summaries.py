@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from simstudy.api.sources import ReplicateSource, as_filters, source_of
-from simstudy.base import messages, values
+from simstudy.base import values
 from simstudy.paper.layout import study_tables
 from simstudy.report.notebook import display_as
-from simstudy.report.notes import missing_result_warnings
+from simstudy.report.summary_remarks import print_remarks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Alternative: TypeAlias = Literal["two-sided", "greater", "less", "equivalence"]
 UserMeasures: TypeAlias = Mapping[str, Callable[[pd.DataFrame], float] | str]
 MeasureNames: TypeAlias = str | UserMeasures | Sequence[str | UserMeasures]
 
@@ -25,6 +26,8 @@ def summarize(
     measures: MeasureNames | None = None,
     reference: str | None = None,
     alpha: float | Sequence[float] | None = None,
+    alternative: Alternative | None = None,
+    margin: float | None = None,
     pool: str | None = None,
     failures: str | None = None,
     warnings_as_failures: bool | None = None,
@@ -57,6 +60,11 @@ def summarize(
             of your own: `function(rows)` returns a number from a DataFrame of the replicates that one row uses.
         reference: The method that the others are compared with, over the replicates in which both succeeded.
         alpha: The level at which p-values reject, or several, each with rows of its own. Default 1 − `level`.
+        alternative: What the tests are to show: that the target differs from `null_value` ("two-sided", the
+            default), is "greater" or "less", or is within `margin` of it ("equivalence"). A method's own p-value is
+            used as it is.
+        margin: How far the tests' bounds lie from `null_value`. "greater" then tests against `null_value` − `margin`,
+            and "less" against `null_value` + `margin`, for non-inferiority. For a ratio it is a factor, such as 1.25.
         pool: "estimand" measures all the targets together. For a table made elsewhere, its column of targets.
         failures: "common" uses only the replicates in which every method succeeded. Default "each".
         warnings_as_failures: Count a row with a warning as a failure. Default False.
@@ -94,14 +102,14 @@ def summarize(
         0         0.15  0.75  4
     """
     with_mcse = values.boolean("mcse", mcse)
-    wanted = {"measures": measures, "reference": reference, "alpha": alpha, "pool": pool}
-    policies = {"failures": failures, "warnings_as_failures": warnings_as_failures}
+    wanted = {"measures": measures, "reference": reference, "pool": pool}
+    policies: dict[str, Any] = {"alpha": alpha, "alternative": alternative, "margin": margin}
+    policies |= {"failures": failures, "warnings_as_failures": warnings_as_failures}
     results = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p_value, "df": df}
     design = {"truth": truth, "null_value": null_value, "level": level, "method": method, "replicate": replicate}
     source = source_of(out, {**wanted, **policies, **results, **design, "by": by, "superseded": superseded, **filters})
     summary = source.summary()
-    for note in [*missing_result_warnings(summary), *source.distinct_notes]:
-        messages.note(note)
+    print_remarks(source, summary)
     return display_as(summary.tidy, study_tables(source, summary, with_mcse))
 
 
@@ -152,6 +160,4 @@ def plot(
     keys = as_filters(out, keys | facets, sizes)  # a process may have a parameter called rows
     request = PlotRequest.checked(kind, x, keys.pop("rows", None), keys.pop("columns", None))
     source = source_of(out, keys | {"measures": measures, "reference": reference})
-    for note in source.distinct_notes:
-        messages.note(note)
     return draw(request, source)

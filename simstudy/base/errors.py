@@ -14,13 +14,13 @@ class InputError(ValueError):
     """
 
 
-def listing(items: Sequence[object], total: int | None = None) -> str:
+def listing(items: Sequence[object], total: int | None = None, separator: str = ", ") -> str:
     """Join the first `LISTED` items with commas, and count the rest: "a, b, c, d, e, f, g, h and 4 more".
 
     If `items` is only the start of a longer list, `total` is that list's length. `items` then needs `LISTED` or more.
     """
     more = (len(items) if total is None else total) - LISTED
-    return ", ".join(map(str, items[:LISTED])) + (f" and {more} more" if more > 0 else "")
+    return separator.join(map(str, items[:LISTED])) + (f" and {more} more" if more > 0 else "")
 
 
 def unknown(kind: str, value: object, choices: Iterable[str]) -> InputError:

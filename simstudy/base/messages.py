@@ -21,7 +21,7 @@ def note(text: str) -> None:
 @contextlib.contextmanager
 def without_repeats() -> Iterator[None]:
     """Print each distinct note only once inside this block, for work that repeats the same steps many times."""
-    token = _said.set(set())
+    token = _said.set(set() if (said := _said.get()) is None else said)
     try:
         yield
     finally:

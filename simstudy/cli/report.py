@@ -11,6 +11,8 @@ usage: simstudy report [out=results/runs] [key=value ...]
               of the rows as file.function
   reference   a method to compare the others with, replicate by replicate
   alpha       the tests' level, or several                         (1 - level)
+  alternative two-sided, greater, less or equivalence              (two-sided)
+  margin      the distance of the tests' bounds from the null value
   pool        pool=estimand measures all targets together; with data=, name
               the column of the targets
   failures    failures=common uses only the replicates in which every method

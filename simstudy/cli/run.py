@@ -28,7 +28,8 @@ usage: simstudy run model=2 effect=het [key=value ...]
                failed replicate                                         (stop)
   measures     more columns, such as power,width,loss_mean or all
   reference    a method to compare the others with, replicate by replicate
-  alpha, pool, failures, warnings_as_failures               as for `summarize`
+  alpha, alternative, margin, pool, failures, warnings_as_failures
+               as for `summarize`
   mcse         true shows every Monte Carlo SE
   format       table or csv                                            (table)
 

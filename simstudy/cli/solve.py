@@ -6,7 +6,7 @@ usage: simstudy solve study=FOLDER vary=N between=10,500 measure=power goal=0.8
   between  the ends of the range to search
   measure  any measure, such as power, width, loss_mean or file.function
   goal     the value that the measure is to reach
-  M        replicates to spend at the answer                            (2000)
+  M        replicates that confirm the answer                           (2000)
   format   table or csv                                                (table)
 
 The other keys are those of `simstudy run`, and the rows are stored in the

@@ -3,8 +3,8 @@
 from simstudy.base import values
 from simstudy.cli.output import printer
 from simstudy.paper.layout import study_tables
-from simstudy.report.notes import summary_warnings
 from simstudy.report.source import Source
+from simstudy.report.summary_remarks import remark_texts
 
 
 class SummaryPrinter:
@@ -17,5 +17,4 @@ class SummaryPrinter:
 
     def show(self, source: Source) -> None:
         summary = source.summary()
-        notes = [*summary_warnings(summary), *source.distinct_notes]
-        self._show(summary.tidy, study_tables(source, summary, self._mcse), notes)
+        self._show(summary.tidy, study_tables(source, summary, self._mcse), remark_texts(source, summary))

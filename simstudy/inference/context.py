@@ -30,6 +30,7 @@ class Inference(NamedTuple):
     failed_resamples: int = 0
     status: str = "ok"  # or the status of a `Failure`
     message: str = ""  # any notes and warnings, or the details of a failure
+    is_wald: bool = False  # whether the interval and the p-value follow from the estimate, the SE and df alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ class Context:
         """
         df = self.sampling.df(self.units(statistic)) if df is None else df
         lower, upper, p_value = wald(estimate, se, self.level, df, statistic.null)
-        return Inference(estimate, se, lower, upper, p_value, df if df < math.inf else math.nan)
+        return Inference(estimate, se, lower, upper, p_value, df if df < math.inf else math.nan, is_wald=True)
 
 
 def attempt(

@@ -18,11 +18,12 @@ from simstudy.plasmodes.population import FITTED, FLEXIBLE
 from simstudy.plasmodes.verdict import verdict_notes
 from simstudy.report import cells, general_table
 from simstudy.report.cells import Section
-from simstudy.report.naming import has, settings_text, varied_settings
-from simstudy.report.notes import measure_notes, replicate_span, summary_warnings, truth_line
-from simstudy.report.parts import Part, labelled
-from simstudy.report.row_notes import row_notes
+from simstudy.report.naming import has, settings_text
+from simstudy.report.notes import measure_notes, replicate_span, truth_line
+from simstudy.report.parts import Part, as_general
+from simstudy.report.remarks import gravest_first
 from simstudy.report.source import Source
+from simstudy.report.summary_remarks import remarks_by_table
 from simstudy.report.table import Table
 from simstudy.study.measures import columns
 
@@ -44,9 +45,8 @@ class Findings(NamedTuple):
 def findings(source: Source, planned: PlasmodePlan, mcse: bool) -> Findings:
     """Return the table and the notes for a finished plasmode. With `mcse` the table shows every Monte Carlo SE."""
     summary = source.summary()
-    # Marking the rows as not causal gives them the layout of a general study, which puts all settings in one table.
-    rows = [row | {"causal": False} for row in labelled(columns.records(summary.series))]
-    part = Part(summary, list(range(len(rows))), rows, varied_settings(summary.series, summary.settings))
+    part = as_general(summary)
+    rows = part.rows
     factors = [name for name in part.factors if name not in IN_A_CAPTION]
     shown = cells.names_with_values([*ALWAYS_SHOWN, *summary.asked], rows) or list(ALWAYS_SHOWN)
     measures = cells.measure_columns(shown, rows, False, mcse, summary.measures)
@@ -57,15 +57,15 @@ def findings(source: Source, planned: PlasmodePlan, mcse: bool) -> Findings:
     renamed_rows = [row | {"label": row["label"].replace(", ", " with ", 1)} for row in rows]
     part = dataclasses.replace(part, rows=renamed_rows)
     # `simstudy replay` cannot redraw a plasmode's data set. With out=None, the notes do not suggest that command.
-    (replicate_notes,) = row_notes(dataclasses.replace(source, out=None), summary, [part])
-    replicate_notes = [note for note in replicate_notes if note != LIMITS]  # that note goes with the verdicts
+    # Its standing note on a plasmode's limits goes with the verdicts.
+    (remarks,) = remarks_by_table(dataclasses.replace(source, out=None, standing_notes={}), [part])
     verdicts = [*verdict_notes(renamed_rows, [name for name in part.factors if name != columns.ALPHA]), LIMITS]
     world_notes = list(planned.notes)
     if planned.file_ses:
         world_notes += likeness_notes(planned.file_ses, source.rows)
-    notes = [*verdicts, *world_notes, *measure_notes(part, shown, mcse), *replicate_notes]
+    notes = [*verdicts, *world_notes, *measure_notes(part, shown, mcse), *gravest_first(remarks)]
     table = Table(_title(part), bands, summary.tidy, len(factors) + 1, notes)
-    return Findings(table, [*verdicts, *world_notes, *summary_warnings(summary), *replicate_notes])
+    return Findings(table, [*verdicts, *world_notes, *gravest_first(remarks)])
 
 
 def _by_world_and_effect(section: Section) -> Iterator[Section]:

@@ -41,9 +41,7 @@ class Part:
     @property
     def factors(self) -> list[str]:
         """The columns that tell the part's scenarios apart."""
-        return differing(
-            self.rows, ["estimand", "correct"] if self.causal else [columns.ALPHA, *self.varied, "estimand"]
-        )
+        return differing(self.rows, [*(() if self.causal else (columns.ALPHA, *self.varied)), "estimand", "correct"])
 
 
 def parts_of(summary: Summary) -> list[Part]:
@@ -67,6 +65,18 @@ def parts_of(summary: Summary) -> list[Part]:
         part_varied = causal_varied if causal else differing(part_rows, varied[False])
         parts.append(Part(summary, positions, part_rows, part_varied))
     return parts
+
+
+def whole_of(summary: Summary) -> Part:
+    """Return all of a summary as one part. The cases of several tables become scenarios of a general one."""
+    first, *others = parts_of(summary)
+    return as_general(summary) if others else first
+
+
+def as_general(summary: Summary) -> Part:
+    """Return all of a summary as one part with the layout of a general study, which has a column for each setting."""
+    rows = [row | {"causal": False} for row in labelled(columns.records(summary.series))]
+    return Part(summary, list(range(len(rows))), rows, varied_settings(summary.series, summary.settings))
 
 
 def labelled(rows: list[dict[str, Any]], names: Mapping[str, str] = {}) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ each method in each scenario. A search's `points` are its evaluations of the mea
 before any rounding to a whole number.
 """
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,9 +24,14 @@ from simstudy.report.naming import (
 )
 from simstudy.report.parts import labelled
 from simstudy.report.policy_notes import policy_notes
+from simstudy.report.source import Source
+from simstudy.report.summary_remarks import remark_texts
 from simstudy.report.table import MISSING, Band, Table, decimals_for, fixed
-from simstudy.study.solve.question import COUNTS
+from simstudy.study.measures import MEASURES
+from simstudy.study.measures.tidy import COUNTS as COUNT_COLUMNS
+from simstudy.study.solve.question import COUNTS, Question
 from simstudy.study.solve.solver import Solutions, Solved
+from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN
 
 
 def solutions_table(solutions: Solutions) -> Table:
@@ -40,35 +46,50 @@ def solutions_table(solutions: Solutions) -> Table:
     )
     leading = dict.fromkeys(["model", *factors, "estimand", "method", *method_settings])
     data = pd.DataFrame(
-        {name: row[name] for name in leading} | _numbers(solved)
+        {name: row[name] for name in leading} | _numbers(solved, question)
         for row, solved in zip(rows, solutions.solved, strict=True)
-    ).assign(vary=question.vary, measure=question.measure, goal=question.goal)
+    )
 
     groups: dict[int, list[list[str]]] = defaultdict(list)
     searches = []
     for row, solved, numbers in zip(rows, solutions.solved, data.to_dict("records"), strict=True):
         group = groups[row["scenario"]]
         labels = ["" if group else value_text(row[name]) for name in factors]
-        group.append([*labels, row["label"], *_cells(numbers, solutions.is_whole), str(numbers["n"])])
+        group.append(
+            [*labels, row["label"], *_cells(numbers, solutions.is_whole), _achieved(numbers), str(numbers["n"])]
+        )
         search_name = ", ".join(filter(None, [row["label"], scenario_text(row, factors)]))
         searches.append((search_name, solved))
-    headings = [*map(setting_name, factors), "Method", question.vary, "95% interval", "Replicates"]
+    headings = [*map(setting_name, factors), "Method", question.vary, "95% interval", "Achieved", "Replicates"]
     fixed_settings = [name for name in summary.settings if name.startswith("process.") or name in ("N", "seed")]
     common = settings_text(rows[0], [name for name in fixed_settings if name not in factors])
     title = f"{question.vary} at which {question.measure} is {question.goal:g}\n{', '.join(common)}".strip()
-    notes = [_legend(solutions), *policy_notes(summary.keys, rows), *_warnings(solutions, searches)]
+    notes = [
+        _legend(solutions),
+        *_warnings(solutions, searches),
+        *_remarks_on_rows(solutions),
+        *policy_notes(summary.keys, rows),
+    ]
     return Table(title, [Band(headings, list(groups.values()))], data, len(factors) + 1, notes)
 
 
-def _numbers(solved: Solved) -> dict[str, float | str]:
-    """Return one search's answer, interval, status and counts, by their columns in the DataFrame."""
-    status, crossing, lower, upper = solved.solution
-    counts = {
-        "n": round(sum(point.n for point in solved.points)),
-        "n_failed": solved.n_failed,
-        "n_excluded": solved.n_excluded,
-    }
-    return {"value": solved.value, "lower": lower, "upper": upper, "crossing": crossing, "status": status, **counts}
+def _numbers(solved: Solved, question: Question) -> dict[str, float | str]:
+    """Return one search's answer, interval, status, counts and question, by their columns in the DataFrame."""
+    status, crossing, lower, upper = solved.end.solution
+    value, achieved, mcse, *_ = solved.end.achieved or (math.nan,) * 3
+    counts = {name: round(sum(getattr(point, name) for point in solved.points)) for name in COUNT_COLUMNS}
+    asked = {"vary": question.vary, "measure": question.measure, "goal": question.goal}
+    found = {"value": value, "lower": lower, "upper": upper, "crossing": crossing, "status": status}
+    return {**found, **counts, **asked, "achieved": achieved, "achieved_mcse": mcse}
+
+
+def _achieved(numbers: dict[str, Any]) -> str:
+    """Write the measure at the answer, to two digits of its Monte Carlo SE, which follows in brackets."""
+    if numbers["status"] != "ok":
+        return MISSING
+    value, mcse = numbers["achieved"], numbers["achieved_mcse"]
+    decimals = min(decimals_for(mcse, 2), decimals_for(abs(value), 4))
+    return f"{fixed(value, decimals)} ({fixed(mcse, decimals)})"
 
 
 def _cells(numbers: dict[str, Any], is_whole: bool) -> list[str]:
@@ -90,7 +111,10 @@ def _legend(solutions: Solutions) -> str:
         searched += " in whole numbers"
     alphas = solutions.summary.keys.alpha
     alpha = f" The tests' level is {alphas[0]:g}." if alphas else ""
-    return f"{searched}. The interval shows the Monte Carlo error, which four times the M halves.{alpha}"
+    return (
+        f"{searched}. The interval shows the Monte Carlo error, which four times the M halves. Achieved: the "
+        f"{question.measure} that was simulated at the answer, with its Monte Carlo SE.{alpha}"
+    )
 
 
 def _warnings(solutions: Solutions, searches: list[tuple[str, Solved]]) -> Iterator[str]:
@@ -99,7 +123,7 @@ def _warnings(solutions: Solutions, searches: list[tuple[str, Solved]]) -> Itera
     vary, measure = question.vary, question.measure
     with_status = defaultdict(list)
     for name, solved in searches:
-        with_status[solved.solution.status].append((name, solved))
+        with_status[solved.end.solution.status].append((name, solved))
 
     without_a_crossing = {
         "outside": f"The goal for {measure} was not met inside `between`. Widen that or, if {measure} may turn "
@@ -115,22 +139,36 @@ def _warnings(solutions: Solutions, searches: list[tuple[str, Solved]]) -> Itera
         cases = first_few(f"{name} at {_undefined_at(solved)}" for name, solved in affected)
         yield f"There is no {measure} for some values of {vary}: {cases}. `run` at such a value shows why."
     if open_ended := [
-        name for name, solved in with_status["ok"] if math.isinf(solved.solution.upper - solved.solution.lower)
+        name for name, solved in with_status["ok"] if math.isinf(solved.end.solution.upper - solved.end.solution.lower)
     ]:
         yield f"The interval reaches an end of `between` for {first_few(open_ended)}. Widen that, or raise M."
+    if dips := [(name, solved.end.dip) for name, solved in with_status["ok"] if solved.end.dip]:
+        short = first_few(f"for {name} it is {dip.value:.3g} at {dip.x:g}" for name, dip in dips)
+        yield (
+            f"{measure} changes in a sawtooth: {short}. The answer meets the goal, but check any other "
+            f"{vary} with `run`, even one beyond it."
+        )
     if solutions.is_whole and question.key not in COUNTS:
         low, high = question.between
         yield f"Only whole numbers were tried for {vary}. To allow fractions, write between={low:.1f},{high:.1f}."
-    if failed := [f"{solved.n_failed} for {name}" for name, solved in searches if solved.n_failed]:
-        counted = "counts as misses" if measure == "cp_all" else "is measured without"
-        yield f"{measure} {counted} the rows that failed: {first_few(failed)}."
-    if excluded := [f"{solved.n_excluded} for {name}" for name, solved in searches if solved.n_excluded]:
-        yield f"Rows are left out because another method failed in their replicate: {first_few(excluded)}."
+
+
+def _remarks_on_rows(solutions: Solutions) -> Iterator[str]:
+    """Yield the remarks that a summary of all the values tried would have, each once.
+
+    The methods are not compared in it, since their searches used different replicates.
+    """
+    keys = solutions.summary.keys
+    functions = [name for name, function in (keys.measures or {}).items() if function]
+    measure = solutions.question.measure.removesuffix(DIFFERENCE)
+    keys = keys.with_only([measure] if measure in (*MEASURES, *functions) or measure.endswith(MEAN) else [])
+    source = Source.of(solutions.results, dataclasses.replace(keys, reference=None, failures="each"))
+    yield from remark_texts(source, source.summary())
 
 
 def _values_seen(solved: Solved, ends_only: bool) -> str:
-    """Write the measure's first result at each value tried, or only at the lowest and the highest."""
-    points = sorted({point.x: point for point in reversed(solved.points)}.values())
+    """Write the measure's most precise result at each value tried, or only at the lowest and the highest."""
+    points = sorted({point.x: point for point in sorted(solved.points, key=lambda point: point.n)}.values())
     shown = [points[0], points[-1]] if ends_only else points
     return ", ".join(f"{point.value:.3g} at {point.x:g}" for point in shown)
 

@@ -38,7 +38,7 @@ def write_report(source: Source, summary: Summary, folder: Path) -> Path:
     """
     document = Document("Simulation study", folder)
     view = View.of(summary)
-    tables = list(summary_tables(source, summary, mcse=True))
+    tables = list(summary_tables(source, summary, mcse=True, stand_alone=True))
     document.section("Design")
     document.table("design", design_table(summary))
     for part, table in tables:

@@ -6,7 +6,6 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then a grey.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
@@ -58,12 +57,6 @@ def line_look(index: int) -> dict[str, Any]:
 def on_a_page(wanted: tuple[float, float], least: tuple[float, float]) -> tuple[float, float]:
     """Shrink the `wanted` width and height to a journal's page, but not below `least`, the smallest legible size."""
     return max(min(wanted[0], PAGE_WIDTH), least[0]), max(min(wanted[1], PAGE_HEIGHT), least[1])
-
-
-def dodged(axis: Any, index: int, count: int) -> Any:
-    """Return the data transform, shifted sideways for method `index` of `count` so that equal values stay visible."""
-    points = 3 * (index - (count - 1) / 2) * min(1, 6 / count)
-    return axis.transData + ScaledTranslation(points / 72, 0, axis.figure.dpi_scale_trans)
 
 
 def legend_below(figure: Figure, axes: Sequence[Any], order: Sequence[str] = ()) -> None:

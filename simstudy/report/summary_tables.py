@@ -10,8 +10,9 @@ from simstudy.report import causal_table, cells, general_table
 from simstudy.report.cells import Column, Section
 from simstudy.report.notes import measure_notes
 from simstudy.report.parts import Part, parts_of
-from simstudy.report.row_notes import row_notes
+from simstudy.report.remarks import gravest_first
 from simstudy.report.source import Source
+from simstudy.report.summary_remarks import remarks_by_table
 from simstudy.report.table import Table
 from simstudy.study.measures import Summary
 
@@ -24,18 +25,19 @@ def one_section(part: Part, measures: list[Column]) -> list[Section]:
 
 
 def summary_tables(
-    source: Source, summary: Summary, mcse: bool = False, arrange: Arrangement = one_section
+    source: Source, summary: Summary, mcse: bool = False, arrange: Arrangement = one_section, stand_alone: bool = False
 ) -> Iterator[tuple[Part, Table]]:
     """Yield each part of the summary with its table.
 
     With `mcse`, every measure is shown with its Monte Carlo SE. `arrange` splits a causal part's rows into sections.
+    Tables that are to `stand_alone` each have all the remarks that concern them.
     """
     parts = parts_of(summary)
-    for part, replicate_notes in zip(parts, row_notes(source, summary, parts), strict=True):
+    for part, remarks in zip(parts, remarks_by_table(source, parts, stand_alone), strict=True):
         shown = cells.shown_measures(part)
         measures = cells.measure_columns(shown, part.rows, part.causal, mcse, summary.measures)
         further = cells.further_sections(part, mcse)
-        notes = [*measure_notes(part, shown, mcse), *replicate_notes]
+        notes = [*measure_notes(part, shown, mcse), *gravest_first(remarks)]
         if part.causal:
             sections = [*arrange(part, measures), *further]
             bands = [band for section in sections for band in causal_table.bands(section)]

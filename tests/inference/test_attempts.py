@@ -28,7 +28,8 @@ def test_a_failure_keeps_its_message_and_has_no_estimate():
     def failing(*_):
         raise Failure("broke", "Why it did.")
 
-    assert attempt(failing, *small_problem(), {})[-2:] == ("broke", "Why it did.")
+    failed = attempt(failing, *small_problem(), {})
+    assert (failed.status, failed.message) == ("broke", "Why it did.")
     problem, context = small_problem(small_sample().assign(Z=1))
     assert (context.has_estimate(problem), context.estimable()) == (False, ())
 

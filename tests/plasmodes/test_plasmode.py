@@ -211,3 +211,9 @@ def test_a_plasmode_shows_the_real_processs_spread_and_its_shortfall():
     assert plain.loc["flexible", "cp_real"] < 0.9 and plain.loc["flexible", "cp"] < 0.925
     assert plain.loc["flexible", "cp"] < plain.loc["fitted", "cp"]
     assert cells.query("world == 'flexible'")["esd_ratio"].median() == pytest.approx(1, abs=0.2)
+
+
+def test_a_plasmode_tests_for_non_inferiority():
+    keys = ONE_INTERVAL | {"M": 30, "n_jobs": 1, "true_effect": 0, "alternative": "greater", "alpha": 0.025}
+    power = simstudy.plasmode(cohort(), **NAMES, **keys, margin=0.3)["power"].item()
+    assert 0.1 < power == (simstudy.load()["lower"] > -0.3).mean()

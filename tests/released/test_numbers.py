@@ -39,9 +39,6 @@ def without_corrected_tmle(released, today):
 
 def without_later_cautions(today):
     """Up to version 0.2 a simulation was silent on a small arm, a misleading IQR, and rows without a counterpart."""
-    if today.shape[1] == 1:  # a printed table, in which each such note takes three lines
-        starts = today.index[today.iloc[:, 0].astype(str).str.match(r"Caution from wild_\w+ .*The interval is$")]
-        return today.drop([start + line for start in starts for line in range(3)]).reset_index(drop=True)
     if "message" not in today or today["message"].isna().all():
         return today
     message = today["message"].str.replace(LATER_CAUTIONS, "", regex=True).str.strip()
@@ -64,6 +61,16 @@ def with_t_for_the_grouped_jackknife(released, groups):
     return released
 
 
+def with_the_default_shift(released):
+    """Up to version 0.3 a parameter that a scenario left at its default was shown as NaN, which it was not."""
+    return released.fillna({"process.shift": 0.0})
+
+
+def without_cautions(table):
+    """A printed table's closing remarks, which have been reworded, follow the line on the Monte Carlo SEs."""
+    return table.loc[: table.index[table["line"] == "shows them all."][0]] if "line" in table else table
+
+
 def assert_same(today, released):
     assert [column for column in today if column in released] == list(released)
     # Refits converge to about 1e-7, and another processor rounds differently.
@@ -83,11 +90,16 @@ def test_equals_version_0_2(name, monkeypatch):
     # Its learners' folds ignored the arms, so that some seeds failed. With those folds, all else is as it was.
     monkeypatch.setattr(Sampling, "stratified_folds", Sampling.folds)
     released = with_t_for_the_grouped_jackknife(pd.read_csv(RECORDS / "201f797" / f"{name}.csv"), groups=20)
-    assert_same(without_later_cautions(answer("201f797", name)), released)
+    today = without_later_cautions(answer("201f797", name))
+    assert_same(without_cautions(today), without_cautions(with_the_default_shift(released)))
 
 
 @pytest.mark.slow
 @pytest.mark.in_process
 @pytest.mark.parametrize("name", calls_of("e993330"))
 def test_equals_version_0_3(name):
-    assert_same(answer("e993330", name), pd.read_csv(RECORDS / "e993330" / f"{name}.csv"))
+    today, released = answer("e993330", name), pd.read_csv(RECORDS / "e993330" / f"{name}.csv")
+    if name == "solve":  # it answered N=51 unconfirmed, where the exact power is just under 0.8
+        assert today["value"][0] >= 52 and today["achieved"][0] >= 0.8
+        released = released.assign(value=[today["value"][0], released["value"][1]]).drop(columns="n")
+    assert_same(today, released)

@@ -46,13 +46,17 @@ def test_the_plot_of_ses_has_every_replicate():
 
 
 @pytest.mark.parametrize("kind", ["sweep", "nested_loop"])
-def test_methods_that_coincide_stay_visible_at_their_true_height(kind):
+def test_methods_that_coincide_stay_visible_at_their_true_place(kind):
     axis = simstudy.plot(TWINS, kind=kind, measures="esd").axes[0]
     first, second = axis.patches if kind == "nested_loop" else (one.lines[0] for one in axis.containers)
     shifts = [one.get_transform().transform((1, 0)) - axis.transData.transform((1, 0)) for one in (first, second)]
-    assert [shift[1] for shift in shifts] == pytest.approx([0, 0], abs=1e-6)
+    assert [*shifts[0], *shifts[1]] == pytest.approx([0] * 4, abs=1e-6)  # version 0.3 moved a sweep's points sideways
     assert first.get_linestyle() != second.get_linestyle()
-    assert abs(shifts[0][0] - shifts[1][0]) > 1 or first.get_linewidth() > 1.5 * second.get_linewidth()
+    if kind == "sweep":
+        assert first.get_xdata().tolist() == second.get_xdata().tolist()
+        assert (first.get_markersize() > 1.5 * second.get_markersize(), second.get_markerfacecolor()) == (True, "none")
+    else:
+        assert first.get_linewidth() > 1.5 * second.get_linewidth()
 
 
 def test_a_method_without_ses_is_not_left_out_silently(capsys):

@@ -96,9 +96,9 @@ def test_incidents_are_counted_by_method():
     table = only(rows, out=Path("o"), notes={"case1": ["Two replicates are identical."]})
     assert table.notes[-5:] == [
         "shape=1.5: Two replicates are identical.",
-        "Caution from exact in 3 of the replicates. The first: 12 scores were bounded",
-        "Warning from exact in 3 of the replicates. The first: slow",
         "Failed, shifted (timeout): 2 at other, shape=1.5. First message: over 5 s",
+        "Warning from exact in 3 of the replicates (shape=1.5). The first: slow",
+        "Caution from exact in 3 of the replicates (shape=1.5). The first: 12 scores were bounded",
         "To see the first failure:\n  simstudy replay out=o case=case1 replicate=7",
     ]
     assert "replay" not in notes(only(rows))
@@ -123,7 +123,9 @@ def test_cases_that_differ_in_their_null_value_are_named_by_it():
 
 def test_a_study_that_failed_throughout_still_prints():
     for rows in (general_rows(M=3), causal_rows(M=3)):
-        assert "Failed, exact (timeout)" in as_text(only(failing(rows, rows["replicate"] >= 0), reference="exact"))
+        assert "Failed, exact, shifted (timeout)" in as_text(
+            only(failing(rows, rows["replicate"] >= 0), reference="exact")
+        )
 
 
 @pytest.mark.parametrize("rows", [general_rows(), causal_rows()])

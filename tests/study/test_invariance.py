@@ -17,7 +17,7 @@ import simstudy
 from tests.released.calls import printed
 from tests.study import spellings
 
-pytestmark = [pytest.mark.in_process, pytest.mark.slow, pytest.mark.xfail(run=False)]
+pytestmark = [pytest.mark.in_process, pytest.mark.slow]
 
 TESTS = ["wald", "student", "corrected", "only_a_test"]  # these can test at any level
 METHODS = [*TESTS, "interval", "fragile", "silencer"]
@@ -27,7 +27,15 @@ STUDY = {"N": 12, "M": 40, "truth": 0.3, "measures": ["power", "rejection"], "n_
 
 seeds = st.integers(0, 999)
 some_methods = st.lists(st.sampled_from(METHODS), min_size=1, max_size=3, unique=True)
-hypotheses = st.just({})
+hypotheses = st.sampled_from(
+    [
+        {},
+        {},
+        {"alternative": "greater"},
+        {"alternative": "less", "margin": 0.6},
+        {"alternative": "equivalence", "margin": 1},
+    ]
+)
 tests = st.builds(
     lambda alpha, hypothesis: alpha | hypothesis, st.sampled_from([{}, {"alpha": 0.05}, {"alpha": 0.2}]), hypotheses
 )

@@ -28,7 +28,16 @@ from simstudy.causal.weighted_rows import Streams
 from simstudy.inference.adjusted import sandwich_adjusted
 from simstudy.inference.context import Context, Inference, attempt
 from simstudy.inference.resampling import TOO_SLOW_TO_REFIT
-from simstudy.study.compute.protocol import Answer, CaseSettings, CaseSetup, Replicate, SeriesSetup, null_value
+from simstudy.study.compute.protocol import (
+    BY_RESAMPLES,
+    BY_WALD,
+    Answer,
+    CaseSettings,
+    CaseSetup,
+    Replicate,
+    SeriesSetup,
+    null_value,
+)
 
 # Problems share a context if they have the same `Units` (treatment, survey weights and clusters), and either all or
 # none of them use a scikit-learn learner. A learner is too slow to refit to resamples.
@@ -55,7 +64,8 @@ class BuiltInMethod:
         message, columns = _message_and_columns(context, problem, self._function is sandwich_adjusted)
         if message and inference.status == "ok":
             inference = inference._replace(message=f"{message} {inference.message}".strip())
-        return Answer(*inference, columns=columns)
+        tested_by = (BY_WALD if inference.is_wald else BY_RESAMPLES) if inference.status == "ok" else ""
+        return Answer(*inference[:-1], columns=columns, tested_by=tested_by)  # an answer starts with the same fields
 
 
 def _problems(replicate: Replicate) -> dict[SeriesSetup, tuple[Effect, Context]]:

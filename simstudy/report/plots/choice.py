@@ -20,9 +20,12 @@ from simstudy.report.plots.facets import Facets
 from simstudy.report.plots.heat import heat_plot
 from simstudy.report.plots.lines import nested_loop_plot, other_factors, sweep_plot
 from simstudy.report.plots.lollipop import lollipop_plot
+from simstudy.report.plots.solved import stored_answers
 from simstudy.report.plots.view import View
 from simstudy.report.plots.zip import with_intervals, zip_plot
+from simstudy.report.remarks import Gravity
 from simstudy.report.source import Source
+from simstudy.report.summary_remarks import print_remarks
 from simstudy.study.measures import COMPARISONS, columns
 from simstudy.study.measures.choice import canonical_name
 from simstudy.study.spec.summary_keys import DIFFERENCE
@@ -59,6 +62,7 @@ def draw(request: PlotRequest, source: Source) -> Figure:
     """Summarise the replicates, and draw the requested plot."""
     measures = _measures_to_draw(request.kind, source)
     view = View.of(source.summary())
+    print_remarks(source, view.summary, least=Gravity.MISLEADING)
     factors = []  # those of the rows, then those of the columns, then that of x
     for name in (*request.rows, *request.columns, *([] if request.x is None else [request.x])):
         view, factor = _resolve_factor(view, name)
@@ -69,7 +73,7 @@ def draw(request: PlotRequest, source: Source) -> Figure:
     facets = Facets(factors[:n_rows], factors[n_rows : n_rows + n_columns])
     if request.kind in REPLICATE_KINDS:
         return _draw_replicates(request.kind, view, facets)
-    return _draw_measures(request.kind, view, measures, None if request.x is None else factors[-1], facets)
+    return _draw_measures(request.kind, source, view, measures, None if request.x is None else factors[-1], facets)
 
 
 def _measures_to_draw(kind: str, source: Source) -> list[str]:
@@ -80,8 +84,10 @@ def _measures_to_draw(kind: str, source: Source) -> list[str]:
     """
     keys = source.keys
     names = list(map(canonical_name, keys.measures or ()))
-    if kind in REPLICATE_KINDS and (names or keys.reference is not None or keys.alpha):
-        raise InputError(f"kind={kind} shows the replicates themselves. Leave out measures=, reference= and alpha=.")
+    if kind in REPLICATE_KINDS and (names or keys.in_use.keys() & {"reference", "alpha", "alternative"}):
+        raise InputError(
+            f"kind={kind} shows the replicates themselves. Leave out measures=, reference=, alpha= and alternative=."
+        )
     if "all" in names:
         raise InputError("A plot cannot show all the measures. Choose a few.")
     if keys.reference is None or any(name in COMPARISONS or name.endswith(DIFFERENCE) for name in names):
@@ -138,7 +144,7 @@ def _draw_replicates(kind: str, view: View, facets: Facets) -> Figure:
     return se_plot(shown, facets)
 
 
-def _draw_measures(kind: str, view: View, names: list[str], x: str | None, facets: Facets) -> Figure:
+def _draw_measures(kind: str, source: Source, view: View, names: list[str], x: str | None, facets: Facets) -> Figure:
     """Draw a plot of the named measures, or of the default ones if none is named."""
     if not names:
         names = view.default_measures()
@@ -165,7 +171,7 @@ def _draw_measures(kind: str, view: View, names: list[str], x: str | None, facet
     if x == "label":
         raise InputError("A sweep has a line for each method. To have the methods along an axis, use kind=heat.")
     _refuse_too_many(len(view.split([*other_factors(view, x), *facets.names])), MOST_PANELS)
-    return sweep_plot(view, names, x, facets)
+    return sweep_plot(view, names, x, facets, stored_answers(source, x, names))
 
 
 def _default_x(view: View, facets: Facets) -> str:

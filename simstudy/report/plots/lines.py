@@ -15,10 +15,12 @@ from matplotlib.figure import Figure
 
 from simstudy.report.naming import value_text
 from simstudy.report.plots.facets import Facets, arranged, not_implied
+from simstudy.report.plots.solved import mark_answers
 from simstudy.report.plots.view import View
-from simstudy.report.style import GUIDE, PAGE_WIDTH, dodged, grid, legend_below, line_look, on_a_page, styled
+from simstudy.report.style import GUIDE, PAGE_WIDTH, grid, legend_below, line_look, on_a_page, styled
 from simstudy.study.measures import columns
 from simstudy.study.measures.measure import nominal_size
+from simstudy.study.store.solved import StoredAnswer
 
 MOST_TICKS = 6
 DIGIT_WIDTH = 0.08  # inches
@@ -74,8 +76,13 @@ def other_factors(view: View, setting: str) -> list[str]:
 
 
 @styled
-def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets = Facets()) -> Figure:
-    """Draw measures against a setting, with Monte Carlo intervals and a panel for each level of the other factors."""
+def sweep_plot(
+    view: View, measures: Sequence[str], setting: str, facets: Facets = Facets(), answers: Sequence[StoredAnswer] = ()
+) -> Figure:
+    """Draw measures against a setting, with Monte Carlo intervals and a panel for each level of the other factors.
+
+    Any `answers` of `solve` are marked, with their goals.
+    """
     layout = arranged(view, other_factors(view, setting), facets, SWEEPS_IN_A_LINE)
     lines, across = layout.shape
     wanted = max(2.5 * across, 5.5), 2 * lines * len(measures) + 0.9
@@ -100,6 +107,7 @@ def sweep_plot(view: View, measures: Sequence[str], setting: str, facets: Facets
                 axis.tick_params("y", labelleft=layout.is_leftmost(panel))
             axis.margins(x=0.1)
             _draw_sweep_panel(axis, panel.view, measure, x, view.labels)
+            mark_answers(axis, panel.view, measure, answers, view.labels)
             if setting == columns.ALPHA and view.summary.measure(measure).ideal is nominal_size:
                 axis.plot(ticks, ticks, **GUIDE)
                 if is_logarithmic:  # this keeps the nominal line straight, and its linear part can show a rate of 0
@@ -157,14 +165,14 @@ def _ticks_to_label(positions: np.ndarray, names: Sequence[str], inches: float) 
 def _draw_sweep_panel(axis: Any, view: View, measure: str, x: pd.Series, methods: Sequence[str]) -> None:
     """Draw one panel of a sweep: a line with error bars for each method. `x` has each series' x coordinate."""
     ordered = View(view.summary, view.series.loc[x[view.series.index].sort_values().index])
+    sizes = np.linspace(min(3.5 + 1.5 * len(methods), 9.5), 3.5, len(methods))
     for index, label in enumerate(methods):
         method_view = ordered.where(ordered.series["label"] == label)
         if method_view.series.empty:
             continue
         values = method_view.series[measure].to_numpy()
         bar_lengths = np.abs(method_view.monte_carlo_interval(measure) - values)
-        drawn = axis.errorbar(
-            x[method_view.series.index], values, bar_lengths, label=label, elinewidth=0.8, **line_look(index)
-        )
-        for artist in drawn.get_children():
-            artist.set_transform(dodged(axis, index, len(methods)))
+        look = line_look(index)
+        if len(methods) > 1:  # hollow, and each smaller than the one under it, so that equal values all show
+            look |= {"markersize": sizes[index], "markerfacecolor": "none", "markeredgewidth": 0.9}
+        axis.errorbar(x[method_view.series.index], values, bar_lengths, label=label, elinewidth=0.8, **look)

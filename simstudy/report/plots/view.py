@@ -18,7 +18,9 @@ from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.naming import OPTION, scenario_text, setting_name, varied_settings
 from simstudy.study.measures import Summary, Unit, columns
 from simstudy.study.measures.labels import method_labels
+from simstudy.study.measures.measure import nominal_size
 from simstudy.study.measures.replicates import Replicates
+from simstudy.study.spec.summary_keys import TWO_SIDED
 
 DEFAULT_MEASURES = ("signed_bias", "esd", "cp")
 MOST_DRAWN_AS_VECTORS = 20_000  # replicates in a figure; more make a PDF slow to open
@@ -112,10 +114,14 @@ class View:
         """List the measures to draw when none is named, leaving out those without any value.
 
         They are bias, ESD and coverage, and then the user's own measures. The rejection rate is added if it is asked
-        for or there is no coverage. With the key `alpha`, it then replaces the first three.
+        for or there is no coverage, and the power with the key `alternative`. With that key or `alpha`, it then
+        replaces the first three.
         """
+        keys = self.summary.keys
         tests = ["rejection"] if "rejection" in self.summary.asked or self.series["cp"].isna().all() else []
-        usual = tests if self.summary.keys.alpha and tests else [*DEFAULT_MEASURES, *tests]
+        if keys.alternative != TWO_SIDED and "power" in self.summary.asked:
+            tests = ["power"]
+        usual = tests if (keys.alpha or keys.alternative != TWO_SIDED) and tests else [*DEFAULT_MEASURES, *tests]
         user_measures = [name for name in self.summary.asked if self.summary.measure(name).unit is Unit.USER_DEFINED]
         return [name for name in (*usual, *user_measures) if self.series[name].notna().any()]
 
@@ -137,6 +143,8 @@ class View:
 
     def axis_label(self, measure: str) -> str:
         declared = self.summary.measure(measure)
+        if declared.ideal is nominal_size and (alternative := self.summary.keys.alternative) != TWO_SIDED:
+            return f"{declared.axis_label} ({alternative})"
         return self.on_scale(declared.axis_label) if declared.unit.follows_the_scale else declared.axis_label
 
     def ideal(self, measure: str) -> Array:

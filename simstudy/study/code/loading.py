@@ -33,6 +33,7 @@ from simstudy.study.code import objects
 from simstudy.study.code.sources import editable_files, fingerprint, is_compiled, is_installed, source_files
 from simstudy.study.compute import user_method
 from simstudy.study.compute.protocol import CaseSetup, Process, stream_key
+from simstudy.study.compute.python_warnings import contained, first_warning, recorded_warnings
 from simstudy.study.spec.parts import Component
 from simstudy.study.spec.plan import Case
 
@@ -219,7 +220,9 @@ def set_up(case: Case) -> CaseSetup:
         _free_earlier_processes()
     settings = objects.real_settings(case)
     parameters = {name: value for name, value in settings["process"].items() if name != "_target_"}
-    process = _build_process(load(case.process), parameters, case)
+    loaded = load(case.process)
+    with recorded_warnings() as caught:
+        process = contained(_build_process, loaded, parameters, case)
     return CaseSetup(
         settings,
         process,
@@ -231,6 +234,7 @@ def set_up(case: Case) -> CaseSetup:
         case.draws_vectors,
         case.counts_failed_draws,
         parameters_of(case),
+        first_warning(caught),
     )
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from simstudy.base.errors import listing
 from simstudy.base.wald import wald
-from simstudy.study.compute.protocol import BAD_RESULT, NUMBER, TEXT, Answer
+from simstudy.study.compute.protocol import BAD_RESULT, BY_BOTH, BY_INTERVAL, BY_P_VALUE, BY_WALD, NUMBER, TEXT, Answer
 from simstudy.study.compute.spelling import MisspeltName, field_meant, target_meant
 from simstudy.study.compute.vectors import as_vector
 
@@ -101,8 +101,11 @@ class ResultReader(NamedTuple):
             warnings.warn(
                 "The estimate is outside its interval. Three values are (estimate, lower, upper).", stacklevel=1
             )
-        if "lower" in given or not ("estimate" in given and "se" in given):
-            return Answer(**finite)
+        has_p_value = "p_value" in given
+        if "lower" in given:
+            return Answer(**finite, tested_by=BY_BOTH if has_p_value else BY_INTERVAL)
+        if not ("estimate" in given and "se" in given):
+            return Answer(**finite, tested_by=BY_P_VALUE if has_p_value else "")
         estimate, se = finite["estimate"], finite["se"]
         df = given.get("df", math.inf)
         if self.logarithmic:
@@ -110,7 +113,9 @@ class ResultReader(NamedTuple):
             lower, upper = np.exp([lower, upper]).tolist()
         else:
             lower, upper, p_value = wald(estimate, se, self.level, df, self.null)
-        return Answer(estimate, se, lower, upper, given.get("p_value", p_value), finite.get("df", math.nan))
+        p_value = given.get("p_value", p_value)
+        tested_by = BY_P_VALUE if has_p_value else BY_WALD
+        return Answer(estimate, se, lower, upper, p_value, finite.get("df", math.nan), tested_by=tested_by)
 
 
 def fields_of(result: Any) -> dict[str, Any]:

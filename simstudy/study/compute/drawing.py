@@ -19,6 +19,7 @@ from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import seed_globals, stream
 from simstudy.study.compute.answers import FIELDS
 from simstudy.study.compute.protocol import CaseSetup, DataSet, stream_key
+from simstudy.study.compute.python_warnings import contained
 from simstudy.study.compute.vectors import as_vector, flattened
 
 NO_DIGEST = -1  # the digest of data that have no checksum
@@ -67,10 +68,10 @@ def _draw(setup: CaseSetup, replicate: int | str) -> DataSet:
 def call_process(setup: CaseSetup, n: int, rng: np.random.Generator) -> tuple[Any, Mapping[str, float]]:
     """Call the process, and return its data and the true values, by target, that it returned with them."""
     try:
-        drawn = setup.process(n, rng)
+        drawn = contained(setup.process, n, rng)
     except (Exception, SystemExit) as error:
         raise_if_machine_fault(error)
-        place = traceback.extract_tb(error.__traceback__)[:2][-1]  # the process's frame, or this one if it has none
+        place = traceback.extract_tb(error.__traceback__)[:3][-1]  # the process's frame, or its caller's if it has none
         raise DrawFailed(
             f"The process raised {type(error).__name__} ({error}) on line {place.lineno} of {place.filename}."
         ) from error

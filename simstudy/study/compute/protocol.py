@@ -31,6 +31,15 @@ BAD_RESULT = "bad_result"  # the method returned something that cannot be read
 FAILED_DRAW = "failed_draw"  # the process raised an exception
 NOT_RETURNED = "not_returned"  # the method answered for other targets only
 
+# The values of a row's `tested_by`, which says what the method itself gave to test the null value with.
+BY_WALD = "wald"  # an estimate and an SE alone, from which simstudy made the interval and the p-value
+BY_P_VALUE = "p_value"  # a p-value. Any interval was made from the SE.
+BY_INTERVAL = "interval"
+BY_BOTH = "both"  # an interval and a p-value
+BY_RESAMPLES = "resamples"  # both, from a built-in bootstrap, whose p-value is known to be two-sided
+
+PROCESS_WARNING = "process_warning"  # the column with the first Python warning that drawing a row's data raised
+
 
 class Answer(NamedTuple):
     """One method's result in one scenario of one replicate. A number that the method does not give is NaN.
@@ -48,6 +57,7 @@ class Answer(NamedTuple):
         warnings: How many Python warnings the call raised. `Replicator` fills this in.
         warning: The text of the first of them.
         columns: Further values to store in the row, by column name.
+        tested_by: One of the constants from `BY_WALD` on, or "" if the result tests nothing.
     """
 
     estimate: float = math.nan
@@ -62,6 +72,7 @@ class Answer(NamedTuple):
     warnings: int = 0
     warning: str = ""
     columns: Mapping[str, Any] | None = None
+    tested_by: str = ""
 
     @property
     def has_only_outcomes(self) -> bool:
@@ -75,7 +86,8 @@ class DataSet(NamedTuple):
     Attributes:
         data: The data, as `Sampler.checked` returned them.
         truth: The true values that the process returned with these data, by target. It is empty if there were none.
-        columns: The values from `Sampler.columns`, which are stored in each row of this replicate.
+        columns: The values to store in each row of this replicate: those from `Sampler.columns`, and any
+            `PROCESS_WARNING`.
         digest: A checksum that is equal for equal data. It is `NO_DIGEST` for a built-in process, and for data that
             cannot be read as bytes.
     """
@@ -131,6 +143,7 @@ class CaseSetup:
         draws_vectors: Whether arrays that the process returns beside its data are true values.
         counts_failed_draws: Whether an exception in the process makes failed rows, and does not stop the study.
         parameters: The process's parameters, with its defaults for those that are not set.
+        build_warning: The first Python warning that the process raised while it was built, or "".
     """
 
     settings: CaseSettings
@@ -143,6 +156,7 @@ class CaseSetup:
     draws_vectors: bool = False
     counts_failed_draws: bool = False
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    build_warning: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,12 @@ A case is a process, the code that draws the data, with one value of every setti
 for it. A series is one method applied to one question about a case, and gets one `Answer` in each replicate.
 """
 
-import contextlib
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from simstudy.study.compute.drawing import NO_DATA_SET, DrawFailed, draw_data_set
 from simstudy.study.compute.protocol import (
     FAILED_DRAW,
+    PROCESS_WARNING,
     Answer,
     CaseSetup,
     DataSet,
@@ -19,19 +18,18 @@ from simstudy.study.compute.protocol import (
     SeriesSetup,
     stream_key,
 )
+from simstudy.study.compute.python_warnings import Caught, contained, first_warning, recorded_warnings
 
 # What a worker reports that it is running. While it runs a user's method, it reports that method's position instead.
 IN_THE_PROCESS = -2  # the code that draws the data
 IN_SIMSTUDY = -1  # a built-in method, or any other code of this package
-
-NOT_FOR_USERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
 class Replicator:
     """Computes replicates of one or more cases that use the same random streams.
 
     Before each step it calls `report_activity(replicate, running)`, so that a crash can be traced to the code that was
-    running. `process_warnings` collects the Python warnings raised while data are drawn.
+    running.
     """
 
     def __init__(
@@ -40,7 +38,6 @@ class Replicator:
         self._setups = setups
         self._methods = tuple(methods)
         self._report_activity = report_activity
-        self.process_warnings: set[str] = set()
 
     def run(
         self, replicates: range, lost: Mapping[tuple[int, int], Answer]
@@ -50,21 +47,21 @@ class Replicator:
         `lost` maps (replicate, position of a method) to a failure, for each call that has crashed or timed out before.
         Such a call is not made again, and each of its series gets that failure.
         """
-        with _recorded_warnings() as caught:
+        with recorded_warnings() as caught:
             for number in replicates:
                 self._report_activity(number, IN_THE_PROCESS)
-                data_sets, failure = self._draw(number)
-                self.process_warnings.update(map(_warning_text, caught))
-                caught.clear()
+                data_sets, failure = self._draw(number, caught)
                 replicate = Replicate(stream_key(self._setups[0].settings, number), data_sets, self._methods)
                 answers: dict[SeriesSetup, Answer] = {}
                 for position, method in enumerate(self._methods):
                     self._report_activity(number, position if method.is_user_code else IN_SIMSTUDY)
-                    preset = failure or lost.get((number, position))
-                    method_answers = method(replicate) if preset is None else [preset] * len(method.series_setups)
+                    if preset := failure or lost.get((number, position)):
+                        method_answers: Sequence[Answer] = [preset] * len(method.series_setups)
+                    else:
+                        method_answers = contained(method, replicate) if method.is_user_code else method(replicate)
                     if caught:
                         method_answers = [
-                            answer._replace(warnings=len(caught), warning=_warning_text(caught[0]))
+                            answer._replace(warnings=len(caught), warning=first_warning(caught))
                             for answer in method_answers
                         ]
                         caught.clear()
@@ -72,14 +69,15 @@ class Replicator:
                 self._report_activity(number, IN_SIMSTUDY)
                 yield data_sets, answers
 
-    def _draw(self, replicate: int) -> tuple[dict[CaseSetup, DataSet], Answer | None]:
+    def _draw(self, replicate: int, caught: Caught) -> tuple[dict[CaseSetup, DataSet], Answer | None]:
         """Return each case's data set, and None or the failure that every method is to get.
 
         A draw that fails gives that failure if the case has failed_draws=count. Otherwise its error is raised.
         """
         try:
-            return {setup: draw_data_set(setup, replicate) for setup in self._setups}, None
+            return {setup: _with_warning(setup, replicate, caught) for setup in self._setups}, None
         except DrawFailed as error:
+            caught.clear()
             setup, *others = self._setups
             if others or not setup.counts_failed_draws:  # a case that counts failed draws shares no task with others
                 raise
@@ -87,15 +85,10 @@ class Replicator:
             return {setup: NO_DATA_SET}, Answer(status=FAILED_DRAW, message=f"{type(cause).__name__}: {cause}"[:300])
 
 
-@contextlib.contextmanager
-def _recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect Python's warnings in a list, repeats included, except the kinds that are meant for developers."""
-    with warnings.catch_warnings(record=True) as log:
-        warnings.simplefilter("always")
-        for category in NOT_FOR_USERS:
-            warnings.simplefilter("ignore", category)
-        yield log
-
-
-def _warning_text(warning: warnings.WarningMessage) -> str:
-    return f"{warning.category.__name__}: {warning.message}"[:300]
+def _with_warning(setup: CaseSetup, replicate: int, caught: Caught) -> DataSet:
+    """Draw a data set, and move any warning of the process from `caught` to the data set's columns."""
+    data_set = draw_data_set(setup, replicate)
+    if warning := first_warning(caught) or setup.build_warning:
+        caught.clear()
+        return data_set._replace(columns={**data_set.columns, PROCESS_WARNING: warning})
+    return data_set

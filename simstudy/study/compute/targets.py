@@ -9,7 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.study.compute.answers import DOES_NOT_FIT, FIELDS, UnusableResult, fields_of
-from simstudy.study.compute.vectors import Vector, VectorMismatch, Vectors, as_vector, match_to_targets
+from simstudy.study.compute.spelling import target_meant
+from simstudy.study.compute.vectors import Vector, VectorMismatch, Vectors, as_texts, as_vector, match_to_targets
+
+# In a dict, only a field of such a name is sure to list the elements' labels, and not, say, a ranking of the targets.
+LABEL_FIELDS = {"term", "name", "label", "target", "estimand", "parameter", "variable", "index"}
 
 
 def by_target(result: Any, targets: Sequence[str], vectors: Vectors) -> tuple[dict[str, Any], dict[str, Any]] | None:
@@ -48,7 +52,7 @@ def _split_unnamed_vector(
         return None
     if len(leading.values) == 1 and leading.labels is None and 1 not in lengths:  # one number, as an array
         return None
-    if not set(targets).isdisjoint(leading.labels or ()):
+    if not set(targets).isdisjoint(_label_field(fields, leading, "", targets)[1] or ()):
         return _split_vector(result, "", targets), {}
     if len(vectors) == 1:
         ((name, elements),) = vectors.items()
@@ -87,14 +91,27 @@ def _split_vector(result: Any, name: str, targets: Sequence[str]) -> dict[str, A
             if len(targets) == 1:
                 return {targets[0]: result}
             raise VectorMismatch(f"{name} has {len(targets)} elements. Return an array or a Series with one for each.")
-        results = {target: dict(fields) for target in match_to_targets(leading, name, targets)}
+        label_field, labels = _label_field(fields, leading, name, targets)
+        labelled = Vector(leading.values, labels)
+        order = list(match_to_targets(labelled, name, targets))
+        if label_field is not None:
+            is_sure = hasattr(result, "columns") or str(label_field).lower().removesuffix("s") in LABEL_FIELDS
+            if not is_sure and (len(order) < len(leading.values) or order != sorted(order, key=targets.index)):
+                raise VectorMismatch(
+                    f"its {label_field} has the targets in another order, and its other fields have no labels. Return "
+                    "each field as a Series, or the labels as `term`."
+                )
+            if as_vector(fields[label_field]) is None:
+                del fields[label_field]  # a list of text cannot be stored, and need not be
+        results = {target: dict(fields) for target in order}
         for field, value in fields.items():
             vector = as_vector(value)
             if vector is None or (field not in FIELDS and len(vector.values) != len(leading.values)):
                 continue
             if len(vector.values) != len(leading.values):
                 raise VectorMismatch(f"its {field} has {len(vector.values)} elements, not {len(leading.values)}.")
-            value_by_target = match_to_targets(_in_the_order_of(leading, vector, field), name, targets)
+            lined_up = Vector(_in_the_order_of(leading, vector, field), labels)
+            value_by_target = match_to_targets(lined_up, name, targets)
             for target, target_fields in results.items():
                 target_fields[field] = value_by_target[target]
         return results
@@ -104,11 +121,41 @@ def _split_vector(result: Any, name: str, targets: Sequence[str]) -> dict[str, A
         return dict.fromkeys(targets, reason)
 
 
-def _in_the_order_of(leading: Vector, vector: Vector, field: str) -> Vector:
-    """Return `vector` with the order and labels of `leading`, as when SEs are lined up with their estimates."""
+def _label_field(
+    fields: Mapping[str, Any], leading: Vector, name: str, targets: Sequence[str]
+) -> tuple[str | None, list[str] | None]:
+    """Return the field that labels a result's elements, and those labels.
+
+    The field is None if they are the labels of `leading` itself, or if there are none. Where `leading` names no target,
+    another field may: by holding their names, as a table's column `term` does, or by its own labels.
+    """
+
+    def names_a_target(labels: list[str] | None) -> bool:
+        if labels is None or len(set(labels)) != len(leading.values):
+            return False
+        spelt_out = (spelling for label in labels for spelling in (label, f"{name}[{label}]"))
+        return not set(targets).isdisjoint(spelt_out)
+
+    if not names_a_target(leading.labels):
+        for field, value in fields.items():
+            texts = as_texts(value)
+            if names_a_target(texts) or _resembles_targets(texts, len(leading.values), targets):
+                return field, texts
+            if leading.labels is None and (vector := as_vector(value)) and names_a_target(vector.labels):
+                return field, vector.labels
+    return None, leading.labels
+
+
+def _resembles_targets(texts: list[str] | None, length: int, targets: Sequence[str]) -> bool:
+    """Say whether these are `length` distinct misspelt targets, which must be refused and not matched by position."""
+    return bool(texts and len(set(texts)) == length and all(target_meant(text, tuple(targets)) for text in texts))
+
+
+def _in_the_order_of(leading: Vector, vector: Vector, field: str) -> list[Any]:
+    """Return the values of `vector` in the order of `leading`, as when SEs are lined up with their estimates."""
     if leading.labels is None or vector.labels is None:
-        return Vector(vector.values, leading.labels)
+        return vector.values
     by_label = dict(zip(vector.labels, vector.values, strict=True))
     if by_label.keys() != set(leading.labels):
         raise VectorMismatch(f"its {field} has other labels than its other fields. Give them all the same ones.")
-    return Vector([by_label[label] for label in leading.labels], leading.labels)
+    return [by_label[label] for label in leading.labels]

@@ -46,6 +46,13 @@ def as_vector(value: Any) -> Vector | None:
     return Vector(values.ravel().tolist(), None if labels == list(map(str, range(max(shape)))) else labels)
 
 
+def as_texts(value: Any) -> list[str] | None:
+    """Return the elements of an array, a Series, a list or a tuple that holds only text, and else None."""
+    if not isinstance(value, list | tuple) and getattr(value, "ndim", 0) != 1:
+        return None
+    return [str(item) for item in value] if len(value) and all(isinstance(item, str) for item in value) else None
+
+
 def flattened(by_name: Mapping[str, Any], reserved: Collection[str] = ()) -> ByTarget:
     """Return the values by target, with each element of a vector as a separate target.
 
@@ -80,8 +87,8 @@ def match_to_targets(vector: Vector, name: str, targets: Sequence[str]) -> dict[
     """
     values, labels = vector
     is_numbered = targets[0] == f"{name}[0]"
-    if labels is not None and (not is_numbered or all(label.isdecimal() for label in labels)):
-        known = set(targets)
+    known = set(targets)
+    if labels is not None and (not is_numbered or all(label.isdecimal() or label in known for label in labels)):
         labelled_targets = [label if label in known else f"{name}[{label}]" for label in labels]
         by_target = {target: value for target, value in zip(labelled_targets, values, strict=True) if target in known}
         if (

@@ -18,6 +18,7 @@ from simstudy.study.spec.plan import Study
 from simstudy.study.store.results import Results
 
 CHECKPOINT = 100  # replicates; a study stops only at a multiple of this, or at its M
+ROUNDING = 1e-12  # a Monte Carlo SE of this share of the measure comes from arithmetic, and not from variation
 
 
 class Precision(NamedTuple):
@@ -39,6 +40,11 @@ def run_to_precision(study: Study, extend: Callable[[range], Results]) -> tuple[
     while True:
         results = extend(range(first, M))
         what, mcse, target = _least_precise(study, results)
+        if M == study.M and mcse == math.inf:
+            return results, (
+                f"After {M} replicates the Monte Carlo SE of {what} is not known, as when its values have not varied "
+                f"yet. That misses target_mcse={target}. If it is the rate of a rare event, raise M."
+            )
         if mcse <= target or M == study.M:
             verdict, advice = ("meets", "") if mcse <= target else ("misses", " Raise M to meet it.")
             return results, (
@@ -85,7 +91,11 @@ def _precision_of_coverage(summary: Summary, target: float) -> Precision:
 
 
 def _largest_mcse(summary: Summary, name: str) -> float:
-    """Return a measure's largest Monte Carlo SE over the series that have it. An unknown SE counts as infinite."""
+    """Return a measure's largest Monte Carlo SE over the series that have it.
+
+    An unknown SE counts as infinite. So does an SE of 0, since values that are all equal so far may be those of an
+    event that is yet to occur.
+    """
     if name not in summary.measures | summary.comparisons:
         raise InputError(f"target_mcse needs single measures, and {name} is not one. Name each.")
     if not summary.series["n"].any():
@@ -94,7 +104,10 @@ def _largest_mcse(summary: Summary, name: str) -> float:
     if measured.empty:
         raise InputError(f"target_mcse names {name}, which these results cannot give. Choose another measure.")
     mcse = _mcse_of_share(measured, name) if summary.measure(name).unit is Unit.SHARE else measured[f"{name}_mcse"]
-    return float(mcse.fillna(math.inf).max())
+    mcse = mcse.where(mcse > ROUNDING * measured[name].abs(), math.inf)
+    if name in summary.comparisons:  # the reference's difference from itself is 0 for certain
+        mcse = mcse.mask(measured["is_reference"], 0)
+    return float(mcse.max())
 
 
 def _mcse_of_share(series: pd.DataFrame, name: str) -> pd.Series:

@@ -6,12 +6,16 @@ targets (estimands). The process is tried on a trial data set, whose random stre
 
 import contextlib
 import dataclasses
+import math
 import pickle
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
@@ -22,6 +26,7 @@ from simstudy.study.spec.plan import Case
 from simstudy.study.store.records import Request
 
 QUICK_SECONDS = 0.1  # a user's process that is built and drawn from in this time is built a second time, as a check
+COARSE_BITS = 40  # among a million data sets with more randomness than this, two are seldom equal
 DRAWS_DIFFER = (
     "The process gave other data from the same random stream, so its rows cannot be reproduced or replayed. "
     "Draw from `rng`, not from a generator of its own, and keep no state between calls."
@@ -45,6 +50,7 @@ class CheckedCase(NamedTuple):
     data_bytes: int = 0  # the size of one data set; 0 if it is not known
     notes: Sequence[str] = ()
     is_repeatable: bool = True  # whether the same random stream gives the same data
+    is_coarse: bool = False  # whether data sets that are drawn from `rng` may be equal by chance
 
 
 def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> CheckedCase:
@@ -69,6 +75,7 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
         truth = truth or dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=_truth_code(case))
         if setup.is_user_process and draw_data_set(setup, "trial").digest != trial.digest:
             unrepeatable = DRAWS_DIFFER
+        is_coarse = setup.is_user_process and _rough_bits(trial.data) <= COARSE_BITS
         if trial.truth and truth.route != "replicate":
             notes.append(TRUTH_NOT_USED)
     if setup.is_user_process and not unrepeatable and (thorough or is_quick):
@@ -79,7 +86,27 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
         notes.append(TYPES_MATTER)
     if unrepeatable:
         notes = [*notes, unrepeatable]
-    return CheckedCase(truth, _pickled_size(trial.data), notes, is_repeatable=not unrepeatable)
+    return CheckedCase(truth, _pickled_size(trial.data), notes, not unrepeatable, is_coarse)
+
+
+def _rough_bits(data: Any, depth: int = 3) -> float:
+    """Return a low estimate of the randomness in a data set, in bits. An object of an unknown kind has infinitely many.
+
+    A whole number or a word counts 1, unless it is its array's commonest value. Any other number counts 8, since it may
+    be a proportion, which repeats as its count does.
+    """
+    if isinstance(data, Mapping | pd.DataFrame):
+        data = [part for _, part in data.items()]
+    if isinstance(data, list | tuple) and depth and len(data) <= COARSE_BITS:
+        return sum(_rough_bits(part, depth - 1) for part in data)
+    if not isinstance(data, np.ndarray | np.generic | pd.Series | int | float | str):
+        return math.inf
+    array = np.asarray(data).ravel()
+    if array.dtype.kind == "f" and (fractions := np.count_nonzero(np.abs(array - np.floor(array)) > 0)):
+        return 8 * int(fractions)
+    if array.dtype.kind not in "biufUS" and not all(isinstance(item, str) for item in array):
+        return math.inf
+    return 1 + len(array) - int(np.unique(array, return_counts=True)[1].max(initial=0))
 
 
 @contextlib.contextmanager
@@ -108,7 +135,7 @@ def _twin_with_other_types(case: Case, earlier: Sequence[Request]) -> Case | Non
     For example, that run had shape=1 and this one has shape=1.0. The two count as one case, but may draw other data.
     """
     for request in earlier:
-        options, stored_options = case.process.options, request.case.process.options
+        options, stored_options = (one.process.defaults | one.process.options for one in (case, request.case))
         if options == stored_options and digest(options) != digest(stored_options):
             return dataclasses.replace(case, settings=request.case.settings)
     return None

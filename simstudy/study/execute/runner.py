@@ -134,8 +134,9 @@ def prepare(study: Study) -> tuple[list[Request], float]:
     for case, check in zip(study.cases, checks, strict=True):
         folder = case_folder(study.out, case)
         history.store(case, check.truth, request_record(study, case, check.truth, sign=bool(needs_trust(case))))
-        if not check.is_repeatable:
-            write_observation(folder, Observation([series.key for series in case.series], unrepeatable=PROCESS))
+        if check.is_coarse or not check.is_repeatable:
+            culprit = None if check.is_repeatable else PROCESS
+            write_observation(folder, Observation([series.key for series in case.series], {}, culprit, check.is_coarse))
         requests.append(Request(folder, case, check.truth, time.time(), study.timeout))
         bytes_needed.append(memory.worker_memory(case, check.data_bytes))
     return requests, max(bytes_needed)
@@ -188,18 +189,14 @@ def _compute_missing(study: Study, ranges: Sequence[range], runner: Runner, obse
     if not remaining:
         return
 
-    process_warnings: set[str] = set()
     tally.computed.expect(data_set_count)
     with ShardWriter(study) as writer, contextlib.closing(runner.run(remaining)) as arrivals:
         for finished in arrivals:
             _store(study, finished, writer)
             observer.see(finished)
             sys.stderr.write(finished.printed)
-            process_warnings |= finished.process_warnings
             tally.computed.advance(finished.task.data_set_count)
     observer.repeat_calls(runner.run, data_set_count)
-    if process_warnings:
-        messages.note(f"The process raised warnings, such as {min(process_warnings)}")
 
 
 def _store(study: Study, finished: FinishedTask, writer: ShardWriter) -> None:

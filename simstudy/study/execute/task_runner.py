@@ -35,7 +35,6 @@ class FinishedTask(NamedTuple):
     rows: list[CaseRows]  # for each case of the task
     seconds: float
     printed: str  # what the code wrote to stdout and stderr
-    process_warnings: set[str]  # the Python warnings raised while data were drawn
     files: Mapping[str, str] = {}  # checksums of the files that a user's code has read and the study does not name
 
 
@@ -75,7 +74,7 @@ class TaskRunner:
                 for case_series, case_rows in zip(series_by_case, rows, strict=True):
                     case_rows.data_sets.append(data_sets[case_series[0].setup][1:])  # all but the data
                     case_rows.answers.extend([tuple(answers[series]) for series in case_series])
-        return FinishedTask(task, rows, time.monotonic() - started, printed.getvalue(), replicator.process_warnings)
+        return FinishedTask(task, rows, time.monotonic() - started, printed.getvalue())
 
     def _prepare(self, work: Work) -> tuple[Replicator, list[list[SeriesSetup]]]:
         """Load the generators and methods of a task, and return its replicator and the series of each of its cases."""

@@ -6,19 +6,18 @@ A measure, such as coverage, summarises the replicates of a series: one method i
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-import pandas as pd
-
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.code.loading import load_from_file
 from simstudy.study.measures import columns
-from simstudy.study.measures.functions import function_measures
+from simstudy.study.measures.functions import FunctionRows, function_measures
 from simstudy.study.measures.measure import Measure
 from simstudy.study.measures.outcomes import outcome_measures
 from simstudy.study.measures.paired import COMPARISONS, MEAN_DIFFERENCE
 from simstudy.study.measures.performance import GENERAL_MEASURES, MEASURES, PAPER_MEASURES
-from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN, MeasureFunction, SummaryKeys
+from simstudy.study.spec.summary_keys import DIFFERENCE, MEAN, TWO_SIDED, MeasureFunction, SummaryKeys
 
-ALWAYS = tuple(dict.fromkeys([*PAPER_MEASURES, *GENERAL_MEASURES, "rejection"]))  # computed even if not asked for
+# These are computed even if they are not asked for.
+ALWAYS = tuple(dict.fromkeys([*PAPER_MEASURES, *GENERAL_MEASURES, "rejection", "cp_bias_eliminated"]))
 
 
 class ChosenMeasures(NamedTuple):
@@ -59,7 +58,7 @@ def checked_functions(keys: SummaryKeys, settings: Collection[str] = ()) -> dict
     }
 
 
-def choose(keys: SummaryKeys, rows: pd.DataFrame, outcomes: Sequence[str], settings: Collection[str]) -> ChosenMeasures:
+def choose(keys: SummaryKeys, rows: FunctionRows, outcomes: Sequence[str], settings: Collection[str]) -> ChosenMeasures:
     """Return the measures to compute: the default ones, those asked for, and the mean of each outcome.
 
     `outcomes` are the columns of further numbers that the methods returned. `settings` are the names that a user's
@@ -67,7 +66,7 @@ def choose(keys: SummaryKeys, rows: pd.DataFrame, outcomes: Sequence[str], setti
     """
     functions = checked_functions(keys, settings)
     user_pairs = {name: function_measures(name, function, rows) for name, function in functions.items()}
-    user_pairs |= {f"{name}{MEAN}": outcome_measures(str(name), columns.numbers(rows, name)) for name in outcomes}
+    user_pairs |= {f"{name}{MEAN}": outcome_measures(str(name), columns.numbers(rows.given, name)) for name in outcomes}
     asked: list[str] = []
     for name in map(canonical_name, keys.measures or ()):
         if name == "all":
@@ -79,6 +78,8 @@ def choose(keys: SummaryKeys, rows: pd.DataFrame, outcomes: Sequence[str], setti
             means = [candidate for candidate in user_pairs if candidate.endswith(MEAN)]
             refusal = unknown("measure", name, means) if means else f"Unknown measure '{name}'."
             raise InputError(f"{refusal} The rows have no numbers called {name.removesuffix(MEAN)}.")
+    if keys.alternative != TWO_SIDED and "rejection" not in asked:
+        asked.append("power")
     if keys.alpha and "power" not in asked:
         asked.append("rejection")
     asked = list(dict.fromkeys(asked))

@@ -12,9 +12,13 @@ import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Array
+from simstudy.base.errors import InputError
+from simstudy.study.compute.protocol import PROCESS_WARNING
 from simstudy.study.spec.layout import Layout
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
+# The decisions of each row's test, as 1, 0 or NaN, which a summary adds: those that `rejection` and `power` count.
+REJECTS, DETECTS = "test.rejects", "test.detects"
 _PER_REPLICATE = [
     *NUMBERS,
     "p_value",
@@ -26,6 +30,10 @@ _PER_REPLICATE = [
     "warnings",
     "warning",
     "excluded",
+    "tested_by",
+    PROCESS_WARNING,
+    REJECTS,
+    DETECTS,
 ]
 OF_THE_TARGET = ["truth", "truth_mcse", "null_value"]  # each may differ from replicate to replicate
 _SETTINGS = [
@@ -76,6 +84,29 @@ def per_replicate(layout: Layout) -> list[str]:
 def is_ratio(rows: pd.DataFrame) -> Array:
     """Say which rows estimate a ratio, and so are summarised on the log scale."""
     return rows["scale"].isin(RATIO_SCALES).to_numpy() if "scale" in rows else np.zeros(len(rows), bool)
+
+
+def on_scale(rows: pd.DataFrame, name: str, wanted: Array | bool = True) -> Array:
+    """Return a column as floats, with NaN outside the `wanted` rows, and with ratios as logarithms."""
+    values = np.where(wanted, numbers(rows, name), np.nan)
+    if not (ratio := is_ratio(rows)).any():
+        return values
+    if name == "lower":  # an interval that reaches below 0 holds the same ratios as one that starts there
+        values[ratio] = np.maximum(values[ratio], 0)
+    if (values[ratio] < 0).any():
+        raise InputError(f"The {name} of a ratio is negative in some rows. Give ratios, not their logarithms.")
+    with np.errstate(divide="ignore"):
+        return np.log(values, out=values, where=ratio)
+
+
+def is_ok(rows: pd.DataFrame) -> Array:
+    """Say in which rows the method succeeded."""
+    return rows["status"].isin(["ok"]).to_numpy()
+
+
+def any_in_group(chosen: Array, groups: Array) -> Array:
+    """Say for each row whether any row of its group is among those `chosen`."""
+    return (np.bincount(groups, chosen) > 0)[groups]
 
 
 def is_numeric(column: pd.Series) -> bool:

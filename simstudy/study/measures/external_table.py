@@ -18,9 +18,12 @@ import pandas as pd
 from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
-from simstudy.study.measures import columns
+from simstudy.study.compute.protocol import BY_BOTH, BY_INTERVAL, BY_P_VALUE, BY_WALD, PROCESS_WARNING
+from simstudy.study.measures import columns, student
 from simstudy.study.measures.carried import carried_columns, has_user_measures, outcome_columns
 from simstudy.study.measures.columns import NUMBERS, OF_THE_TARGET
+from simstudy.study.measures.decisions import NEW_NULL
+from simstudy.study.measures.tested_by import tested_by
 from simstudy.study.spec.layout import Layout
 from simstudy.study.spec.summary_keys import SummaryKeys
 
@@ -29,7 +32,7 @@ NUMBER_KEYS = ["truth", "null_value", "df", "level"]  # each gives a number or n
 # The values that results are judged against. Their columns may have a second role: either may be a factor in `by`, and
 # null_value=truth uses one column for both.
 TARGETS = ["truth", "null_value"]
-KEPT_FROM_LOAD = ["status", "message", "excluded", "level", "scale", "truth_mcse"]  # if the rows came from `load`
+KEPT_FROM_LOAD = ["status", "message", "excluded", "level", "scale", "truth_mcse", PROCESS_WARNING]
 RESERVED_NAMES = {*OF_THE_TARGET, "method", "level", "scale", "series", "case"}  # such a factor gets the prefix "by."
 
 
@@ -154,7 +157,13 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
         raise InputError("These rows' intervals were made at their own level. Run the study again with level=.")
     if column_of.get("truth") != "truth":  # the stored Monte Carlo SE is that of another truth
         table = table.drop(columns="truth_mcse", errors="ignore")
+    attrs = {}
+    if is_from_load:
+        table = table.assign(tested_by=tested_by(table))
+        old_null = np.where(np.isnan(old := columns.numbers(table, "null_value")), columns.is_ratio(table), old)
+        attrs = {NEW_NULL: True} if keys.null_value is not None and (numbers["null_value"] != old_null).any() else {}
     if is_from_load and set(keys.given) <= {"truth", "null_value"}:
+        table.attrs = table.attrs | attrs
         return table.assign(**{key: numbers[key] for key in keys.given})
 
     if not ({"estimate", "lower", "p_value"} & set(numbers) or has_user_measures(wanted)):
@@ -202,14 +211,17 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
 
     # Complete the rows, and sort them by the factors and then the method. `lexsort` sorts by its last key first.
     sort_keys = [columns.levels(rows[name])[0] for name in ("method", *reversed(factors))]
+    rows = _with_tests(rows)
+    if is_from_load and all(column_of.get(key, key) == key and key not in fixed for key in (*RESULT_KEYS, "df")):
+        rows = rows.assign(tested_by=table["tested_by"].array, p_value=columns.numbers(table, "p_value"))
     extra = carried_columns(table.assign(**outcomes), list(rows), layout, wanted)
-    rows = _with_intervals(rows, with_p_values=bool(wanted.alpha)).assign(**extra.columns).take(np.lexsort(sort_keys))
+    rows = rows.assign(**extra.columns).take(np.lexsort(sort_keys))
     numbering = (
         [str(column_of["replicate"])]
         if "replicate" in column_of and str(column_of["replicate"]) in extra.columns
         else []
     )
-    rows.attrs = extra.roles | {"pooled_column": wanted.pool, "replicate_columns": numbering}
+    rows.attrs = extra.roles | attrs | {"pooled_column": wanted.pool, "replicate_columns": numbering}
     return rows
 
 
@@ -262,8 +274,7 @@ def _refuse_impossible(rows: pd.DataFrame, column_of: dict[str, Any]) -> None:
 
 def _series_has(rows: pd.DataFrame, name: str) -> Array:
     """Say for each row whether any row of its series has a value in the column `name`."""
-    series = rows["series"].to_numpy()
-    return (np.bincount(series, rows[name].notna()) > 0)[series]
+    return columns.any_in_group(rows[name].notna().to_numpy(), rows["series"].to_numpy())
 
 
 def _statuses(rows: pd.DataFrame, outcomes: Sequence[Array], has_user_measures: bool) -> Array:
@@ -287,28 +298,20 @@ def _statuses(rows: pd.DataFrame, outcomes: Sequence[Array], has_user_measures: 
     return np.select([missing, infinite], ["missing", "not_finite"], "ok")
 
 
-def _with_intervals(rows: pd.DataFrame, with_p_values: bool) -> pd.DataFrame:
-    """Add Wald intervals, estimate ± quantile · SE, to each series that has no intervals and does not estimate a ratio.
+def _with_tests(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `tested_by`, and Wald intervals.
 
-    The quantile is normal, or Student's t where there is a finite df. With `with_p_values`, those same series also get
-    two-sided Wald p-values if they have no p-values, so that their tests can be made at any level.
+    A series without intervals gets estimate ± quantile · SE, unless it estimates a ratio. The quantile is normal, or
+    Student's t where there is a finite df. Unless it has p-values, such a series is tested by Wald.
     """
-    from scipy import special  # slow to import, and stored rows do not need it
-
-    probability = (1 + rows["level"].to_numpy()) / 2
-    df = columns.numbers(rows, "df")
-    has_df = np.isfinite(df)
-    quantile = special.ndtri(probability)
-    quantile[has_df] = special.stdtrit(df[has_df], probability[has_df])
-    half_width = quantile * rows["se"]
-    is_left_alone = _series_has(rows, "lower") | columns.is_ratio(rows)
-    if with_p_values:
-        with np.errstate(all="ignore"):
-            distance = np.abs(columns.numbers(rows, "estimate") - columns.numbers(rows, "null_value", 0))
-            t = np.where((distance == 0) & (rows["se"] == 0), 0, distance / columns.numbers(rows, "se"))
-        wald_p_value = 2 * np.where(has_df, special.stdtr(df, -t), special.ndtr(-t))
-        rows = rows.assign(p_value=rows["p_value"].where(is_left_alone | _series_has(rows, "p_value"), wald_p_value))
+    has_intervals, has_p_values = _series_has(rows, "lower"), _series_has(rows, "p_value")
+    estimate, se, df = (columns.numbers(rows, name) for name in ("estimate", "se", "df"))
+    is_made = ~has_intervals & ~columns.is_ratio(rows) & ~np.isnan(se)
+    is_wald = is_made & ~has_p_values
+    half_width = student.quantile((1 + rows["level"].to_numpy()) / 2, np.where(is_made, df, np.nan)) * se
+    kinds = {BY_BOTH: has_intervals & has_p_values, BY_INTERVAL: has_intervals, BY_P_VALUE: has_p_values}
     return rows.assign(
-        lower=rows["lower"].where(is_left_alone, rows["estimate"] - half_width),
-        upper=rows["upper"].where(is_left_alone, rows["estimate"] + half_width),
+        lower=rows["lower"].mask(is_made, estimate - half_width),
+        upper=rows["upper"].mask(is_made, estimate + half_width),
+        tested_by=np.select([*kinds.values(), is_wald], [*kinds, BY_WALD], ""),
     )

@@ -5,9 +5,11 @@ A series is one method in one simulation setting. It has a row for each replicat
 """
 
 import contextlib
+import functools
 import numbers
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,23 +18,61 @@ from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
 from simstudy.base.progress import progress
 from simstudy.base.streams import stream
-from simstudy.study.measures import columns
+from simstudy.study.measures import columns, decisions
 from simstudy.study.measures.measure import ZERO, Measure, Unit
 from simstudy.study.measures.monte_carlo import Measured
 from simstudy.study.measures.replicates import Replicates
-from simstudy.study.spec.summary_keys import MeasureFunction
+from simstudy.study.spec.summary_keys import MeasureFunction, SummaryKeys
 
 RESAMPLES = 200  # the Monte Carlo SE is then known to about 5%
 LEAST_DEFINED = 0.95  # the share of the resamples in which the measure must be finite
 SERIES_WORTH_A_BAR = 50
 
 
-def function_measures(name: str, function: MeasureFunction, rows: pd.DataFrame) -> tuple[Measure, Measure]:
-    """Return two measures: the function of a series' rows, and its difference from that of the reference method.
+class Gap(NamedTuple):
+    """A result that a user's function reads, though the method does not give it."""
 
-    The function finds the tests' level in the column `alpha`, if the key alpha= is set and no column has that name.
+    measure: str
+    column: str
+    row: int  # the position of one of the series' rows
+    is_implied: bool  # whether the function got the p-values that the intervals imply, and not NaN
+
+
+class FunctionRows:
+    """The rows as users' functions get them, with a record of the `gaps` that the functions meet.
+
+    `given` are the rows after the policies, and `series` numbers their series before any pooling.
     """
-    bootstrap = _Bootstrap(name, function, rows if "alpha" in rows else rows.rename(columns={columns.ALPHA: "alpha"}))
+
+    def __init__(self, given: pd.DataFrame, series: Array, keys: SummaryKeys) -> None:
+        self.given = given
+        self._series = series
+        self._keys = keys
+        self.gaps: list[Gap] = []
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows with a p-value for every test, and the columns `rejects` and any `alpha` unless those are taken."""
+        rows = self.given.drop(columns=columns.DETECTS)
+        implied = decisions.implied_p_values(rows, self._series, self._keys)
+        p_value = rows["p_value"].to_numpy()
+        names = {columns.ALPHA: "alpha", columns.REJECTS: "rejects"}
+        return rows.assign(p_value=np.where(np.isnan(p_value), implied, p_value)).rename(
+            columns={column: name for column, name in names.items() if name not in rows}
+        )
+
+    def not_given(self, positions: Array) -> list[str]:
+        """List the standard results that none of these rows has from its method."""
+        return [name for name, is_missing in self._missing.items() if is_missing[positions].all()]
+
+    @functools.cached_property
+    def _missing(self) -> dict[str, Array]:
+        return {name: np.isnan(columns.numbers(self.given, name)) for name in (*columns.NUMBERS, "p_value")}
+
+
+def function_measures(name: str, function: MeasureFunction, rows: FunctionRows) -> tuple[Measure, Measure]:
+    """Return two measures: the function of a series' rows, and its difference from that of the reference method."""
+    bootstrap = _Bootstrap(name, function, rows)
     return (
         Measure(name, name, "your function of the rows", bootstrap.measure, Unit.USER_DEFINED),
         Measure(
@@ -44,12 +84,12 @@ def function_measures(name: str, function: MeasureFunction, rows: pd.DataFrame) 
 class _Bootstrap:
     """Evaluates a user's function on the rows of each series, and on resamples of its replicates."""
 
-    def __init__(self, name: str, function: MeasureFunction, rows: pd.DataFrame) -> None:
+    def __init__(self, name: str, function: MeasureFunction, rows: FunctionRows) -> None:
         self._name = name
         self._function = function
         self._rows = rows
         # A table made elsewhere also has the replicate's number under its original name.
-        self._replicate_columns = ["replicate", *rows.attrs.get("replicate_columns", ())]
+        self._replicate_columns = ["replicate", *rows.given.attrs.get("replicate_columns", ())]
 
     def measure(self, r: Replicates, reference: Replicates | None = None) -> Measured:
         """Return the function's value for each series, with its bootstrap SE.
@@ -88,13 +128,14 @@ class _Bootstrap:
         A resample in which the function fails gives NaN. So does every resample if the first value is not finite.
         """
         is_row = positions >= 0
-        rows = self._rows.take(positions[is_row]).reset_index(drop=True)
+        rows = self._rows.table.take(positions[is_row]).reset_index(drop=True)
         rows.attrs = {}  # pandas copies them in every operation
         value = self._call(rows.copy())
         yield value
         if not np.isfinite(value):
             yield from [np.nan] * len(resamples)
             return
+        self._record_gaps(rows, positions[is_row])
         numeric = rows.select_dtypes(["number", "bool"]).copy()
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             if self._call(numeric.copy()) == value:  # text takes most of a resample's time, and is seldom needed
@@ -112,6 +153,18 @@ class _Bootstrap:
             except InputError:
                 value = np.nan
             yield value
+
+    def _record_gaps(self, rows: pd.DataFrame, positions: Array) -> None:
+        """Record each result that the method does not give and the function fails without.
+
+        A comparison with NaN is false, so such a function may return a share of 0 that means nothing.
+        """
+        for column in self._rows.not_given(positions):
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    self._call(rows.drop(columns=column))
+            except InputError:
+                self._rows.gaps.append(Gap(self._name, column, positions[0], bool(rows[column].notna().any())))
 
     def _call(self, rows: pd.DataFrame) -> float:
         """Return the function's value on these rows. Raise `InputError` if it fails or does not return one number."""

@@ -173,18 +173,15 @@ def _median_width(r: Replicates) -> Measured:
 
 
 def _power(r: Replicates) -> Measured:
-    """Return the share p of intervals that exclude the null value. Its MCSE is √(p(1 − p)/n).
+    """Return the share p of tests that reject, by the interval of a method that gives a p-value too.
 
-    Without intervals, or if their level is not 1 − α, it is the share of p-values of at most α.
+    Its MCSE is √(p(1 − p)/n). decisions.py has each row's test.
     """
     return share(r.detections)
 
 
 def _rejection_rate(r: Replicates) -> Measured:
-    """Return the share p of p-values of at most α. Its MCSE is √(p(1 − p)/n).
-
-    Without p-values it is the share of intervals that exclude the null value, or NaN if their level is not 1 − α.
-    """
+    """Return the share p of tests that reject, by the p-value of a method that gives an interval too."""
     return share(r.rejections)
 
 
@@ -221,7 +218,7 @@ MEASURES = {
     "power": Measure(
         "Power",
         "Power",
-        "share of intervals that exclude the null value",
+        "share of tests that reject the null value",
         _power,
         Unit.SHARE,
         nominal_size,

@@ -19,7 +19,7 @@ def failing_on_warnings(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the rows, with each success that raised a Python warning made a failure whose message is that warning."""
     if "warnings" not in rows:
         raise InputError("warnings_as_failures needs a column `warnings` that counts each row's. Add one.")
-    warned = rows["status"].isin(["ok"]) & (columns.numbers(rows, "warnings") > 0)
+    warned = columns.is_ok(rows) & (columns.numbers(rows, "warnings") > 0)
     message = rows.reindex(columns=["message", "warning"]).astype(object)
     return rows.assign(
         status=rows["status"].astype(str).mask(warned, WARNED),
@@ -35,11 +35,34 @@ def in_common_replicates(rows: pd.DataFrame, series: Array, scenario_of_series: 
     if "replicate" not in rows:
         raise InputError("failures=common compares methods replicate by replicate. Name that column with replicate=.")
     scenario = scenario_of_series[series]
-    data_set = pd.factorize(scenario * len(rows) + columns.codes(rows["replicate"]))[0]
+    data_set = _data_sets(rows, scenario)
     was_excluded = columns.numbers(rows, "excluded", 0) != 0
-    successes = np.bincount(data_set, rows["status"].isin(["ok"]).to_numpy() & ~was_excluded)
+    successes = np.bincount(data_set, columns.is_ok(rows) & ~was_excluded)
     method_counts = np.bincount(scenario_of_series)
     return rows.assign(excluded=successes[data_set] < method_counts[scenario])
+
+
+def with_common_results(
+    rows: pd.DataFrame, series: Array, scenario_of_series: Array, names: Sequence[str]
+) -> pd.DataFrame:
+    """Blank each of the columns `names` wherever another method of the scenario, which has it elsewhere, lacks it.
+
+    A method can succeed and yet lack one result, such as its loss or its p-value. That must not favour it either.
+    """
+    data_set = _data_sets(rows, scenario_of_series[series])
+    used = columns.is_ok(rows) & (columns.numbers(rows, "excluded", 0) == 0)
+    blanked = {}
+    for name in names:
+        values = columns.numbers(rows, name)
+        lacks = used & np.isnan(values) & columns.any_in_group(used & ~np.isnan(values), series)
+        if lacks.any():
+            blanked[name] = np.where(columns.any_in_group(lacks, data_set), np.nan, values)
+    return rows.assign(**blanked) if blanked else rows
+
+
+def _data_sets(rows: pd.DataFrame, scenario: Array) -> Array:
+    """Number the groups of rows that have the same scenario and replicate."""
+    return pd.factorize(scenario * len(rows) + columns.codes(rows["replicate"]))[0]
 
 
 def for_each_alpha(rows: pd.DataFrame, series: Array, alphas: Sequence[float]) -> tuple[pd.DataFrame, Array]:

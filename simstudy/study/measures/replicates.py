@@ -16,7 +16,7 @@ from simstudy.base.errors import InputError
 from simstudy.study.measures import columns
 from simstudy.study.measures.monte_carlo import WITHIN_SERIES
 
-ROUNDING = 1e-7  # relative, of a number that was stored in single precision
+RESULTS = (*columns.NUMBERS, "p_value", "rejections", "detections")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,11 +33,10 @@ class Replicates:
     lower: Array
     upper: Array
     p_value: Array
+    rejections: Array  # the decision of the row's test that `rejection` counts, as 1 or 0; see decisions.py
+    detections: Array  # the one that `power` counts
     truth: Array
     truth_mcse: Array
-    null_value: Array
-    level: Array
-    alpha: Array  # the tests' level
     position: Array  # of the row in the table; −1 where a pooled series has none for some replicate and target
     ok: Array  # whether the method succeeded
     used: Array  # ok, and not marked `excluded`, as it may be where another method failed on the same data
@@ -46,34 +45,24 @@ class Replicates:
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Replicates":
         """Read a study's rows into arrays with one entry for each row."""
-        ratio = columns.is_ratio(rows)
-        ok = rows["status"].isin(["ok"]).to_numpy()
+        ok = columns.is_ok(rows)
         used = ok & (columns.numbers(rows, "excluded", 0) == 0)
 
-        def on_scale(name: str, wanted: Array | bool = True) -> Array:
-            """Return a column with NaN outside the `wanted` rows, and with ratios as logarithms."""
-            values = np.where(wanted, columns.numbers(rows, name), np.nan)
-            if name == "lower":  # an interval that reaches below 0 holds the same ratios as one that starts there
-                values[ratio] = np.maximum(values[ratio], 0)
-            if (values[ratio] < 0).any():
-                raise InputError(f"The {name} of a ratio is negative in some rows. Give ratios, not their logarithms.")
-            with np.errstate(divide="ignore"):
-                return np.log(values, out=values, where=ratio)
+        def of_used(name: str) -> Array:
+            return np.where(used, columns.numbers(rows, name), np.nan)
 
-        lower, upper = on_scale("lower", ok), on_scale("upper", ok)
-        truth = on_scale("truth")
-        level = columns.numbers(rows, "level", columns.DEFAULT_LEVEL)
+        lower, upper = columns.on_scale(rows, "lower", ok), columns.on_scale(rows, "upper", ok)
+        truth = columns.on_scale(rows, "truth")
         return cls(
-            estimate=on_scale("estimate", used),
-            se=np.where(used, columns.numbers(rows, "se"), np.nan),
+            estimate=columns.on_scale(rows, "estimate", used),
+            se=of_used("se"),
             lower=np.where(used, lower, np.nan),
             upper=np.where(used, upper, np.nan),
-            p_value=np.where(used, columns.numbers(rows, "p_value"), np.nan),
+            p_value=of_used("p_value"),
+            rejections=of_used(columns.REJECTS),
+            detections=of_used(columns.DETECTS),
             truth=truth,
             truth_mcse=columns.numbers(rows, "truth_mcse", 0),
-            null_value=np.nan_to_num(on_scale("null_value")),
-            level=level,
-            alpha=columns.numbers(rows, columns.ALPHA) if columns.ALPHA in rows else 1 - level,
             position=np.arange(len(rows)),
             ok=ok,
             used=used,
@@ -101,7 +90,7 @@ class Replicates:
 
     def only(self, kept: Array) -> "Replicates":
         """Return a copy in which only the `kept` entries are used, and the results of the others are NaN."""
-        results = {name: np.where(kept, getattr(self, name), np.nan) for name in (*columns.NUMBERS, "p_value")}
+        results = {name: np.where(kept, getattr(self, name), np.nan) for name in RESULTS}
         return dataclasses.replace(self, used=self.used & kept, **results)
 
     @cached_property
@@ -121,26 +110,6 @@ class Replicates:
     def covering(self, value: Array) -> Array:
         """Return 1 where the interval covers `value`, 0 where it does not, and NaN where either is missing."""
         return _covering(self.lower, self.upper, value)
-
-    @property
-    def rejections(self) -> Array:
-        """Whether each test rejects, as 1, 0 or NaN: by its p-value or, in a series without any, by its interval."""
-        return np.where(_has_any(self.p_value), self._significant, self._excluding_null)
-
-    @property
-    def detections(self) -> Array:
-        """The same as `rejections`, but by the intervals in a series that has both p-values and 1 − α intervals."""
-        return np.where(_has_any(self._excluding_null), self._excluding_null, self._significant)
-
-    @cached_property
-    def _excluding_null(self) -> Array:
-        """Whether the interval excludes the null value. That is a test at α = 1 − level, so any other α gives NaN."""
-        return np.where(np.isclose(self.alpha, 1 - self.level, atol=0), 1 - self.covering(self.null_value), np.nan)
-
-    @property
-    def _significant(self) -> Array:
-        """Whether p ≤ α. An exact test's p-value can equal α, so rounding in either must not decide."""
-        return np.where(np.isnan(self.p_value), np.nan, self.p_value <= self.alpha * (1 + ROUNDING))
 
 
 def _has_any(values: Array) -> Array:

@@ -6,7 +6,7 @@ replicates and targets form a block, and each block is measured as one array. Th
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
-from simstudy.study.measures import columns, paired, policies
+from simstudy.study.measures import columns, decisions, paired, policies
 from simstudy.study.measures.choice import ChosenMeasures, choose
+from simstudy.study.measures.functions import FunctionRows, Gap
 from simstudy.study.measures.labels import method_labels
 from simstudy.study.measures.measure import Measure
 from simstudy.study.measures.monte_carlo import WITHIN_SERIES, average, count, is_pooled
@@ -23,6 +24,7 @@ from simstudy.study.measures.paired import COMPARISONS
 from simstudy.study.measures.performance import MEASURES
 from simstudy.study.measures.replicates import Replicates, blocks, pooled_blocks
 from simstudy.study.measures.series import pooled_series, scenarios, series_of
+from simstudy.study.measures.tested_by import tested_by
 from simstudy.study.measures.tidy import COUNTS, tidy_summary
 from simstudy.study.spec.layout import Layout
 from simstudy.study.spec.summary_keys import MEAN, SummaryKeys
@@ -35,6 +37,7 @@ COMPUTED = {  # the names that a setting cannot have
     *RESULTS.values(),
     *("n_warned", "n_unbounded", "n_paired", "label", "scenario", "ratio", "truth_varies", "reference", "is_reference"),
 }
+ALIGNED = ("se", "lower", "upper", "p_value", columns.REJECTS, columns.DETECTS)  # by failures=common
 Blocks = list[tuple[Array, Array]]  # for each block, its series' numbers and the positions of their rows
 
 
@@ -51,6 +54,7 @@ class Summary:
     asked: list[str]  # the measures to show with the default ones
     outcomes: list[str]  # the columns of further numbers that the methods returned
     unreturned: list[str]  # the targets that no method has answered for
+    gaps: list[Gap]  # where a user's function read a result that a method does not give
     rows: pd.DataFrame  # one for each replicate of each series, after the policies
     replicates: Replicates  # an entry for each of the rows
     series_of_row: Array  # each row's position in `series`
@@ -73,10 +77,14 @@ def build_summary(given: pd.DataFrame, layout: Layout, keys: SummaryKeys | None 
     outcomes = [name for name in diagnostics if name not in rows.attrs.get("not_averaged", ())]
     outcomes = [name for name in outcomes if columns.is_numeric(rows[name])]
     replicate_columns = [*columns.per_replicate(layout), *diagnostics]
-    rows, series_of_row = _with_policies(rows, series_of_row, replicate_columns, layout, keys)
+    if "tested_by" not in rows:
+        rows = rows.assign(tested_by=tested_by(rows))
+    rows, series_of_row, replicates, function_rows = _with_policies(
+        rows, series_of_row, replicate_columns, outcomes, layout, keys
+    )
 
     settings = _series_settings(rows, series_of_row, replicate_columns)
-    chosen = choose(keys, rows, outcomes, {*settings, *COMPUTED, layout.name})
+    chosen = choose(keys, function_rows, outcomes, {*settings, *COMPUTED, layout.name})
     taken = {*COMPUTED, layout.name, *(f"{name}{suffix}" for name in chosen.measures for suffix in ("", "_mcse"))}
     settings = settings.rename(columns={name: f"by.{name}" for name in taken})
     if keys.pool:
@@ -89,7 +97,6 @@ def build_summary(given: pd.DataFrame, layout: Layout, keys: SummaryKeys | None 
 
     scenario = scenarios(settings, layout)
     labels = method_labels(columns.records(settings.assign(scenario=scenario)), layout)
-    replicates = Replicates.of(rows)
     with np.errstate(all="ignore"):
         computed: dict[str, Any] = _measure(rows, replicates, row_blocks, chosen, outcomes)
         if keys.reference is not None:
@@ -115,6 +122,7 @@ def build_summary(given: pd.DataFrame, layout: Layout, keys: SummaryKeys | None 
         asked=chosen.asked,
         outcomes=outcomes,
         unreturned=unreturned,
+        gaps=function_rows.gaps,
         rows=rows,
         replicates=replicates,
         series_of_row=series_of_row,
@@ -135,22 +143,35 @@ def _series_settings(rows: pd.DataFrame, series: Array, replicate_columns: list[
 
 
 def _with_policies(
-    rows: pd.DataFrame, series: Array, replicate_columns: list[str], layout: Layout, keys: SummaryKeys
-) -> tuple[pd.DataFrame, Array]:
-    """Apply the keys `warnings_as_failures`, `failures`, `pool` and `alpha`. Return the rows and their series."""
+    rows: pd.DataFrame,
+    series: Array,
+    replicate_columns: list[str],
+    outcomes: list[str],
+    layout: Layout,
+    keys: SummaryKeys,
+) -> tuple[pd.DataFrame, Array, Replicates, FunctionRows]:
+    """Apply the policies. Return the rows, their series, and the rows as built-in measures and functions read them."""
     if keys.pool and (keys.pool != rows.attrs.get("pooled_column", "estimand") or "estimand" not in rows):
         raise InputError(f"pool={keys.pool} is not possible: these rows can pool only their targets, pool=estimand.")
     if keys.pool and "replicate" not in rows:
         raise InputError("pool= must know which rows share a data set. Name that column with replicate=.")
     if keys.warnings_as_failures:
         rows = policies.failing_on_warnings(rows)
+    if keys.alpha:
+        rows, series = policies.for_each_alpha(rows, series, keys.alpha)
+    rows = decisions.with_decisions(rows, series, keys)
     if keys.failures == "common":
-        rows = policies.in_common_replicates(
-            rows, series, scenarios(_series_settings(rows, series, replicate_columns), layout)
-        )
+        scenario = scenarios(_series_settings(rows, series, replicate_columns), layout)
+        rows = policies.in_common_replicates(rows, series, scenario)
+        covered_of_all = Replicates.of(rows).covered_of_all  # which no other method's results may change
+        rows = policies.with_common_results(rows, series, scenario, [*ALIGNED, *outcomes])
+        replicates = replace(Replicates.of(rows), covered_of_all=covered_of_all)
+    else:
+        replicates = Replicates.of(rows)
+    function_rows = FunctionRows(rows, series, keys)
     if keys.pool:
         series = pooled_series(_series_settings(rows, series, replicate_columns))[series]
-    return policies.for_each_alpha(rows, series, keys.alpha) if keys.alpha else (rows, series)
+    return rows, series, replicates, function_rows
 
 
 def _with_fallback_measures(asked: list[str], series: pd.DataFrame, outcomes: list[str]) -> list[str]:

@@ -14,6 +14,7 @@ from simstudy.study.spec.layout import Layout
 from simstudy.study.spec.summary_keys import MEAN, SummaryKeys
 
 COUNTS = ["n", "n_failed", "n_excluded"]
+POLICY_COLUMNS = ("alternative", "margin", "failures", "warnings_as_failures")
 
 
 def tidy_summary(
@@ -24,9 +25,9 @@ def tidy_summary(
     layout: Layout,
     keys: SummaryKeys,
 ) -> pd.DataFrame:
-    """Select the columns that users get, and add the keys `failures` and `warnings_as_failures` if they are in use."""
+    """Select the columns that users get, and add one for each of the `POLICY_COLUMNS` that is in use."""
     tidy = series[_columns(series, settings, chosen, outcomes, layout, bool(keys.pool))].copy()
-    policies = {name: value for name, value in keys.in_use.items() if name in ("failures", "warnings_as_failures")}
+    policies = {name: value for name, value in keys.in_use.items() if name in POLICY_COLUMNS}
     renamed = {name: f"by.{name}" for name in (*policies, *(["alpha"] if keys.alpha else []))}
     return tidy.rename(columns=renamed | {columns.ALPHA: "alpha"}).assign(**policies)
 

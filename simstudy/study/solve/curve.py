@@ -41,10 +41,14 @@ class Curve:
     se: Array
 
     @property
+    def differences(self) -> Array:
+        """The matrix whose entry (i, j) is y[j] − y[i], in SEs of that difference."""
+        return (self.y - self.y[:, None]) / np.hypot(self.se, self.se[:, None])
+
+    @property
     def changes(self) -> tuple[float, float]:
         """The greatest fall and the greatest rise between any two points, in SEs of their difference."""
-        z = (self.y - self.y[:, None]) / np.hypot(self.se, self.se[:, None])
-        left_to_right = z[self.t > self.t[:, None]]
+        left_to_right = self.differences[self.t > self.t[:, None]]
         return max(-left_to_right.min(), 0), max(left_to_right.max(), 0)
 
     @property
@@ -60,9 +64,14 @@ class Curve:
 
     @property
     def bracket(self) -> Bracket:
-        """The nearest positions on each side of the crossing whose points miss the goal by over `CLEAR` SEs."""
+        """The nearest positions on each side of the crossing whose points miss the goal by over `CLEAR` SEs.
+
+        In a sawtooth the two may have changed places. The crossings then lie around them, within the next such points.
+        """
         z = self.rising / self.se
-        return Bracket(self.t[z < -CLEAR].max(initial=-np.inf), self.t[z > CLEAR].min(initial=np.inf))
+        under, over = self.t[z < -CLEAR], self.t[z > CLEAR]
+        low, high = under.max(initial=-np.inf), over.min(initial=np.inf)
+        return Bracket(under[under < high].max(initial=-np.inf), over[over > low].min(initial=np.inf))
 
     def monotone_fit(self) -> tuple[Array, Array]:
         """Return the distinct positions, and at each the isotonic regression of `rising`, weighted by 1/SE²."""

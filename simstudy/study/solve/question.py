@@ -3,9 +3,8 @@
 The process is the code that draws the data. The crossing is the value of the setting at which the goal is just met.
 """
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from simstudy.base import values
@@ -20,7 +19,6 @@ EXAMPLE = "as in vary=N between=10,500 measure=power goal=0.8"
 WHAT_CAN_VARY = "Vary N, a parameter of the process, or an option as method.NAME.OPTION."
 NOT_FOR_SOLVE = ("target_mcse", "replicates")
 COUNTS = ("N", "R")  # the settings that are always whole numbers
-SECTIONS = ("process", "parameters", "method")  # the keys under which a caller may have set what is varied
 # The goal of these measures is an upper limit. A share's goal is a lower limit if it is 0.5 or more, as for a power.
 SMALLER_IS_BETTER = ("bias", "rmse", "mse", "se", "esd", "model_se", "width", "median_width")
 WIDEST_FRACTIONAL = 10  # whole ends that are no further apart, such as 0 and 1, need not mean a count
@@ -40,16 +38,18 @@ class Question:
     def measure_is_share(self) -> bool:
         return self.measure in MEASURES and MEASURES[self.measure].unit is Unit.SHARE
 
-    def whole_answer(self, crossing: float, rises: bool) -> int:
-        """Round a crossing to the side that meets the goal, or up if the measure has no better side.
+    @property
+    def goal_is_a_minimum(self) -> bool | None:
+        """Whether the measure is to be at least the goal, or at most. It is None if the measure has no better side."""
+        if self.measure_is_share:
+            return self.goal >= 0.5
+        return False if self.measure in SMALLER_IS_BETTER else None
 
-        `rises` says whether the measure rises with the setting. For a power of 0.8 that rises with N, 63.2 becomes 64.
-        """
-        crossing = round(crossing, 6)  # or the rounding error of exp(log(x)) could push a whole x to the next number
-        if not (self.measure_is_share or self.measure in SMALLER_IS_BETTER):
-            return math.ceil(crossing)
-        is_a_lower_limit = self.measure_is_share and self.goal >= 0.5
-        return math.ceil(crossing) if rises == is_a_lower_limit else math.floor(crossing)
+    def with_fractions_if(self, given: Iterable[Any]) -> "Question":
+        """Return the question with a range of floats if the study has `given` the setting a fractional value."""
+        if self.key in COUNTS or not any(values.is_number(value) and value % 1 for value in given):
+            return self
+        return replace(self, between=(float(self.between[0]), float(self.between[1])))
 
     def is_whole(self, takes_a_fraction: Callable[[], bool]) -> bool:
         """Say whether only whole numbers are to be tried.
@@ -83,30 +83,22 @@ def take_question(keys: dict[str, Any], domains: Domains) -> Question:
     if key in RunKeys.declared() or key in ("seed", "truth", "null_value"):
         raise InputError(f"vary={vary} is not possible. {WHAT_CAN_VARY}")
     between = checked_range(keys.pop("between"), key)
-    if key not in COUNTS and _is_given_a_fraction(keys, key):
-        between = float(between[0]), float(between[1])
     asked = SummaryKeys.taken_from({"measures": measure}).measures or {}
     if len(asked) != 1 or "all" in asked:
         raise InputError(f"measure must be one measure, {EXAMPLE}.")
     ((name, function),) = asked.items()
     if function is not None:
         keys["measures"] = [keys.get("measures"), asked]
-    if isinstance(keys.get("parameters"), Mapping):
-        keys["parameters"] = {
-            parameter: value
-            for parameter, value in keys["parameters"].items()
-            if key not in (parameter, f"process.{parameter}")
-        }
-    keys[key] = between[0]
-    return Question(vary, key, between, canonical_name(name), float(goal))
+    question = Question(vary, key, between, canonical_name(name), float(goal)).with_fractions_if(_given(keys, key))
+    keys[key] = question.between[0]
+    return question
 
 
-def _is_given_a_fraction(keys: Mapping[str, Any], key: str) -> bool:
-    """Say whether `keys` give the varied setting a fractional value, which shows that it need not be whole."""
-    flat = values.flatten({name: keys[name] for name in keys if name.partition(".")[0] in SECTIONS})
-    given = values.parse(flat.get(key, flat.get(key.replace("process.", "parameters.", 1))))
-    swept = given if isinstance(given, list) else [given]
-    return any(values.is_number(value) and value % 1 for value in swept)
+def _given(keys: Mapping[str, Any], key: str) -> list[Any]:
+    """List the values that `keys` give a setting by its dotted name."""
+    flat = values.flatten({name: keys[name] for name in keys if name.partition(".")[0] in ("process", "method")})
+    given = values.parse(flat.get(key))
+    return given if isinstance(given, list) else [given]
 
 
 def checked_range(value: Any, key: str) -> tuple[float, float]:

@@ -8,6 +8,8 @@
 4. Fit: a parabola through the points of step 3 alone gives the crossing, and its interval is where the parabola lies
    within 1.96 SEs of the goal. Where it does not fit, as at a jump, the bracket is the interval.
 
+confirm.py then simulates at the answer.
+
 With a small M or a rare event, points get more than these shares. Every point has replicates that no other point has,
 so the points are independent. Each step depends only on the values so far, so the same search always asks for the same
 rows. docs/sample-size.md reports how well it does.
@@ -33,6 +35,8 @@ FEWEST_RARE = 8  # if the measure is a share, a point at the goal must expect th
 FLANK_SES = 3  # the flanks miss the goal by this many of a scan point's SEs: enough for a slope, and not much bend
 NARROW_SES = 14  # a bracket whose ends differ by more of a scan point's SEs may hide a sharp bend
 WIDEST_LOG_REACH = 1.0  # beyond a factor of e each way, a parabola follows too few curves
+# The teeth of a sawtooth lie between whole numbers that are no further apart than this factor, or this many.
+TOOTH_FACTOR, TOOTH_LENGTH = 1.3, 4
 MOST_NARROWINGS = 8  # rounds of step 2
 MOST_WINDOWS = 3  # rounds of a guess with its flanks in step 3
 
@@ -42,6 +46,7 @@ class Step(NamedTuple):
 
     x: float
     replicates: range
+    earlier: tuple[range, ...] = ()  # replicates that have been computed at `x` before, and are to count too
 
 
 class Evaluation(NamedTuple):
@@ -51,6 +56,9 @@ class Evaluation(NamedTuple):
     value: float
     mcse: float
     n: float  # the replicates that it rests on
+    n_failed: int = 0  # the rows that it leaves out
+    n_excluded: int = 0
+    is_discrete: bool = False  # whether the method's results take few values, as those of an exact test do
 
 
 class Solution(NamedTuple):
@@ -96,6 +104,11 @@ class SearchProblem:
         return min(max(x, self.low), self.high)
 
 
+def _is_a_count_over_n(point: Evaluation) -> bool:
+    """Say whether a point's value could be the share of its replicates in which something happened."""
+    return 0 <= point.value <= 1 and abs(point.value * point.n - round(point.value * point.n)) < 1e-9
+
+
 class Search:
     """The search along one method's curve. It computes nothing itself: `run` asks for the points that it needs."""
 
@@ -103,10 +116,15 @@ class Search:
         self.points: list[Evaluation] = []
         self._problem = problem
         self._range = Bracket(problem.position(problem.low), problem.position(problem.high))
-        self._next_replicate = 0
+        self._steps: list[Step] = []
+        self.is_share = problem.is_share  # or turns out to be one, in the scan
         self._is_logarithmic = False  # whether the measure is taken on a log scale; the scan decides
-        size_for_rare_events = FEWEST_RARE / min(problem.goal, 1 - problem.goal) if problem.is_share else 0
-        self._scan_size = max(math.ceil(SCAN_SHARE * problem.M), FEWEST_REPLICATES, round(size_for_rare_events))
+
+    @property
+    def _scan_size(self) -> int:
+        goal = self._problem.goal
+        size_for_rare_events = FEWEST_RARE / min(goal, 1 - goal) if self.is_share else 0
+        return max(math.ceil(SCAN_SHARE * self._problem.M), FEWEST_REPLICATES, round(size_for_rare_events))
 
     @property
     def rises(self) -> bool:
@@ -118,7 +136,10 @@ class Search:
         problem = self._problem
         low, high = self._range
         inner = [problem.rounded(t, (high - low) / SCAN_POINTS) for t in np.linspace(low, high, SCAN_POINTS)[1:-1]]
-        yield from self._evaluate((x, self._scan_size) for x in dict.fromkeys([problem.low, *inner, problem.high]))
+        scanned = dict.fromkeys([problem.low, *inner, problem.high])
+        yield from self._evaluate((x, self._scan_size) for x in scanned)
+        self.is_share |= 0 < problem.goal < 1 and all(map(_is_a_count_over_n, self.points))
+        yield from self._pool(scanned, self._scan_size)  # which has grown if such a share's goal is a rare event
         self._is_logarithmic = problem.goal > 0 and all(point.value > 4 * point.mcse for point in self.points)
         solution = yield from self._narrow()
         if solution is None:
@@ -129,13 +150,37 @@ class Search:
         self, wanted: Iterable[tuple[float, int]]
     ) -> Generator[list[Step], list[Evaluation], list[Evaluation]]:
         """Ask for a point at each (setting, number of replicates), from replicates not used yet, and return them."""
-        steps = []
-        for x, count in wanted:
-            steps.append(Step(x, range(self._next_replicate, self._next_replicate + count)))
-            self._next_replicate += count
-        points = yield steps
+        points = yield [self._new_step(x, count) for x, count in wanted]
         self.points += points
         return points
+
+    def simulate_at(
+        self, settings: Sequence[float], share: float = 1
+    ) -> Generator[list[Step], list[Evaluation], list[Evaluation]]:
+        """Bring the replicates at each setting up to this share of M, and return the measure over all that are there.
+
+        Each such point replaces the earlier ones at its setting.
+        """
+        yield from self._pool(settings, self._size(share))
+        by_setting = {point.x: point for point in self.points}
+        return [by_setting[x] for x in settings]
+
+    def _pool(self, settings: Iterable[float], size: int) -> Generator[list[Step], list[Evaluation], None]:
+        """Make one point of at least `size` replicates at each setting, from those that it has and new ones."""
+        steps = []
+        for x in settings:
+            lacking = size - sum(len(step.replicates) for step in self._steps if step.x == x)
+            if lacking > 0 or sum(point.x == x for point in self.points) > 1:
+                steps.append(self._new_step(x, max(lacking, 1), with_earlier=True))
+        if steps:
+            pooled = yield steps
+            self.points = [point for point in self.points if all(point.x != step.x for step in steps)] + pooled
+
+    def _new_step(self, x: float, count: int, with_earlier: bool = False) -> Step:
+        first = self._steps[-1].replicates.stop if self._steps else 0
+        earlier = tuple(step.replicates for step in self._steps if with_earlier and step.x == x)
+        self._steps.append(Step(x, range(first, first + count), earlier))
+        return self._steps[-1]
 
     def _curve(self, points: Sequence[Evaluation] | None = None) -> Curve:
         """Return `points`, by default all so far, on a scale on which the curve is nearly straight and the goal is 0.
@@ -144,9 +189,10 @@ class Search:
         measure v that is clearly positive, such as a width, becomes log v, with the SE SE(v)/v. Any other is left as it
         is. The goal is transformed likewise, and subtracted.
         """
-        x, value, mcse, n = np.array(self.points if points is None else points, dtype=float).T
+        x, value, mcse, n, *_ = np.array(self.points if points is None else points, dtype=float).T
+        mcse = np.where(mcse > 0, mcse, self._least_spread() / np.sqrt(n))
         goal = self._problem.goal
-        if self._problem.is_share:
+        if self.is_share and 0 <= value.min() <= value.max() <= 1:
             y = np.arcsin(np.sqrt(value)) - math.asin(math.sqrt(goal))
             spread = np.sqrt(value * (1 - value))
             se = np.divide(mcse, 2 * spread, out=0.5 / np.sqrt(n), where=spread > 0)
@@ -157,14 +203,28 @@ class Search:
         least_se = 1e-7 * (np.abs(y).max() or 1)  # replaces an SE of 0, by which nothing can be divided
         return Curve(np.array([self._problem.position(setting) for setting in x]), y, np.maximum(se, least_se))
 
+    def _least_spread(self) -> float:
+        """Return the smallest positive SE·√n of the points, or 0 for a measure without Monte Carlo error.
+
+        It stands in at a point whose replicates were all alike, as when a rare event has not occurred there.
+        """
+        return min((point.mcse * math.sqrt(point.n) for point in self.points if point.mcse > 0), default=0)
+
+    def _turns(self) -> bool:
+        """Say whether the measure clearly both rises and falls, other than in the teeth of a sawtooth."""
+        x = np.array([point.x for point in self.points])
+        tooth = np.maximum(TOOTH_LENGTH, (TOOTH_FACTOR - 1) * np.abs(x)) if self._problem.is_whole else 0 * x
+        is_apart = x - x[:, None] > tooth[:, None]
+        curve = self._curve()
+        return bool((curve.direction * curve.differences[is_apart] < -CLEAR_CHANGE).any())
+
     def _obstacle(self) -> Solution | None:
         """Return a solution without numbers if a point is not finite or the range has no single crossing, else None."""
         if not np.isfinite(np.array(self.points, dtype=float)).all():
             return Solution("undefined")
-        curve = self._curve()
-        if min(curve.changes) > CLEAR_CHANGE:
+        if self._turns():
             return Solution("not_monotone")
-        low, high = curve.bracket
+        low, high = self._curve().bracket
         return Solution("outside") if low == self._range.high or high == self._range.low else None
 
     def _within_range(self, low: float, high: float) -> Bracket:

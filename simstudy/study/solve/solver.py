@@ -9,9 +9,12 @@ The searches advance together, a round at a time, so that those which ask for th
 
 import dataclasses
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError
@@ -20,8 +23,9 @@ from simstudy.study.compute.drawing import draw_data_set
 from simstudy.study.execute.runner import Tally, run_ranges, tally_replicates
 from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.paired import COMPARISONS
+from simstudy.study.solve.confirm import Confirmed, search_and_confirm
 from simstudy.study.solve.question import WHAT_CAN_VARY, Question, take_question
-from simstudy.study.solve.search import Evaluation, Search, SearchProblem, Solution, Step
+from simstudy.study.solve.search import Evaluation, Search, SearchProblem, Step
 from simstudy.study.spec.compose import compose
 from simstudy.study.spec.configure import merged_cases, plan_study
 from simstudy.study.spec.domain import Domains
@@ -29,7 +33,9 @@ from simstudy.study.spec.parts import Series, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.spec.summary_keys import DIFFERENCE, SummaryKeys
 from simstudy.study.store.preview import check_summary
-from simstudy.study.store.results import read_requested
+from simstudy.study.store.records import Request
+from simstudy.study.store.results import Results, read_requested
+from simstudy.study.store.solved import StoredAnswer, policies_of, write_answer
 
 
 class Subject(NamedTuple):
@@ -40,14 +46,11 @@ class Subject(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """The result of one search, with its points and the counts of rows that they left out."""
+    """The result of one search, with its points."""
 
     series: dict[str, Any]  # its row in the summary at the low end of the range
-    solution: Solution
-    value: float  # the crossing, rounded in a search of whole numbers
+    end: Confirmed
     points: list[Evaluation]
-    n_failed: int
-    n_excluded: int
 
 
 class Solutions(NamedTuple):
@@ -57,6 +60,7 @@ class Solutions(NamedTuple):
     is_whole: bool
     solved: list[Solved]
     summary: Summary  # at the low end of the range, for the scenarios' names
+    results: Results  # the rows at all the values tried, for the warnings that they hold
 
 
 def solve(keys: Mapping[str, Any], domains: Domains) -> Solutions:
@@ -76,14 +80,15 @@ class _Solver:
     """Computes the points that the searches of one question ask for."""
 
     def __init__(self, question: Question, keys: Mapping[str, Any], domains: Domains) -> None:
-        self._question = question
         self._keys = keys
         self._domains = domains
-        self._composition = compose(keys, domains)
+        self._composition = compose(keys, domains, varied=question.key)
+        self._question = question.with_fractions_if(self._composition.grid.set_aside)
         self._study = plan_study(self._composition, self._composition.configs(), keys, domains)
         self._summary_keys = self._checked_summary_keys()
-        self._failed: Counter[Subject] = Counter()
-        self._excluded: Counter[Subject] = Counter()
+        self._requests: dict[str, Request] = {}  # by case key, each with all the series that any search has asked for
+        self._ranges: dict[str, list[range]] = defaultdict(list)  # the replicates asked for, by case key
+        self._places: dict[tuple[Subject, float], tuple[str, str]] = {}  # the keys of each point's case and series
         self._first_rows: dict[Subject, dict[str, Any]] = {}
         self._first_summary: Summary | None = None
 
@@ -104,9 +109,12 @@ class _Solver:
         """Run all the searches to their end. The reference method, and a method without rows, get no result."""
         problem = self._problem()
         searches = {subject: Search(problem) for subject in self._subjects()}
-        runs = {subject: search.run() for subject, search in searches.items()}
+        runs = {
+            subject: search_and_confirm(search, problem, self._question.goal_is_a_minimum)
+            for subject, search in searches.items()
+        }
         steps = {subject: next(run) for subject, run in runs.items()}
-        solutions = {}
+        ends: dict[Subject, Confirmed] = {}
         with tally_replicates(self._study.out) as tally:
             while steps:
                 points_by_subject = self._evaluate_steps(steps, tally)
@@ -115,21 +123,39 @@ class _Solver:
                     try:
                         steps[subject] = runs[subject].send(points)
                     except StopIteration as end:
-                        solutions[subject] = end.value
-        solved = [
-            self._solved(subject, search, solutions[subject], problem.is_whole)
+                        ends[subject] = end.value
+        solved = {
+            subject: Solved(self._first_rows[subject], ends[subject], search.points)
             for subject, search in searches.items()
             if subject in self._first_rows and not self._first_rows[subject].get("is_reference")
-        ]
+        }
+        for subject, (_, confirmed, _) in solved.items():
+            if confirmed.achieved:
+                self._store_answer(subject, confirmed.achieved.x)
         assert self._first_summary is not None
-        return Solutions(self._question, problem.is_whole, solved, self._first_summary)
+        results = self._read(list(self._requests.values()), self._ranges)
+        return Solutions(self._question, problem.is_whole, list(solved.values()), self._first_summary, results)
 
-    def _solved(self, subject: Subject, search: Search, solution: Solution, is_whole: bool) -> Solved:
-        value = solution.crossing
-        if is_whole and solution.status == "ok":
-            value = self._question.whole_answer(value, search.rises)
-        n_failed, n_excluded = self._failed[subject], self._excluded[subject]
-        return Solved(self._first_rows[subject], solution, value, search.points, n_failed, n_excluded)
+    def _store_answer(self, subject: Subject, value: float) -> None:
+        case, series = self._places[subject, value]
+        question = self._question
+        policies = policies_of(self._summary_keys)
+        answer = StoredAnswer(series, question.key, value, question.measure, question.goal, policies)
+        write_answer(self._requests[case].folder, answer)
+
+    def _read(self, requests: Sequence[Request], ranges: Mapping[str, Sequence[range]]) -> Results:
+        """Read the requests' rows in these ranges of replicates, which are by case key."""
+        every = [one for request in requests for one in ranges[request.case.key]]
+        span = range(min(one.start for one in every), max(one.stop for one in every))
+        results = read_requested(self._study.out, requests, span)
+        if set(every) == {span}:
+            return results
+        replicate = results.rows["replicate"].to_numpy()
+        is_wanted = np.zeros(len(replicate), bool)
+        for case, rows in results.rows.groupby("case").indices.items():
+            for one in ranges[case]:
+                is_wanted[rows] |= (one.start <= replicate[rows]) & (replicate[rows] < one.stop)
+        return dataclasses.replace(results, rows=results.rows[is_wanted].reset_index(drop=True))
 
     def _problem(self) -> SearchProblem:
         question = self._question
@@ -204,20 +230,19 @@ class _Solver:
         study = dataclasses.replace(study, cases=tuple(cases))
         requests = run_ranges(study, ranges, tally, repeats_calls=is_first_round)
 
-        # One summary serves all the cases that have the same range of replicates.
-        by_range = defaultdict(list)
+        # One summary serves all the cases that have the same replicates.
+        by_ranges = defaultdict(list)
         for (configs, step), request in zip(wanted, requests, strict=True):
-            by_range[step.replicates].append((configs, request))
+            by_ranges[*step.earlier, step.replicates].append((configs, request))
+            self._record_request(request, step.replicates)
         rows = {}
-        for replicates, range_requests in by_range.items():
-            results = read_requested(study.out, [request for _, request in range_requests], replicates)
-            if is_first_round:
-                for notes in results.notes.values():
-                    for note in notes:
-                        messages.note(note)
+        for replicates, range_requests in by_ranges.items():
+            together = [request for _, request in range_requests]
+            results = self._read(together, {request.case.key: replicates for request in together})
             summary = results.summary(self._summary_keys)
             self._first_summary = self._first_summary or summary
-            by_key = {row["series"]: row for row in columns.records(summary.series)}
+            measured = summary.series.assign(is_discrete=_are_discrete(summary))
+            by_key = {row["series"]: row for row in columns.records(measured)}
             for configs, request in range_requests:
                 for series in request.case.series:
                     if series.key in by_key:
@@ -228,9 +253,15 @@ class _Solver:
         for subject, subject_steps in steps.items():
             for step in subject_steps:
                 case = planned[subject.configs[0], step.x]
-                row = rows.get((subject, step.replicates, case.key))
+                row = rows.get((subject, (*step.earlier, step.replicates), case.key))
                 points[subject].append(self._record_point(subject, step, row))
         return points
+
+    def _record_request(self, request: Request, replicates: range) -> None:
+        key = request.case.key
+        (case,) = merged_cases([self._requests.get(key, request).case, request.case])
+        self._requests[key] = request._replace(case=case)
+        self._ranges[key].append(replicates)
 
     def _with_only_methods(self, case: Case, methods: set[str]) -> Case:
         """Return the case with only these methods' series, or whole if one series' measure depends on the others."""
@@ -242,11 +273,18 @@ class _Solver:
         return dataclasses.replace(case, series=kept)
 
     def _record_point(self, subject: Subject, step: Step, row: dict[str, Any] | None) -> Evaluation:
-        """Return a step's point from its row of a summary, and count the failed and excluded rows of its subject."""
+        """Return a step's point from its row of a summary, and remember where its rows are."""
         if row is None:  # the method does not estimate this target
             return Evaluation(step.x, math.nan, math.nan, 0)
         self._first_rows.setdefault(subject, row)
-        self._failed[subject] += row["n_failed"]
-        self._excluded[subject] += row["n_excluded"]
+        self._places[subject, step.x] = row["case"], row["series"]
         measure = self._question.measure
-        return Evaluation(step.x, row[measure], row[f"{measure}_mcse"], row["n"] / row["n_targets"])
+        counts = row["n"] / row["n_targets"], row["n_failed"], row["n_excluded"]
+        return Evaluation(step.x, row[measure], row[f"{measure}_mcse"], *counts, row["is_discrete"])
+
+
+def _are_discrete(summary: Summary) -> pd.Series:
+    """Say which series have estimates, intervals or p-values, and repeat them in most replicates."""
+    results = pd.DataFrame({name: getattr(summary.replicates, name) for name in ("estimate", "lower", "p_value")})
+    distinct = results.groupby(summary.series_of_row).nunique().max(axis=1)
+    return (distinct > 0) & (distinct < summary.series["n"] / 2)

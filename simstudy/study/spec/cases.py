@@ -8,7 +8,7 @@ or a method. A component is *live* if it was passed as an object, and its `.targ
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from simstudy.study.code.components import PASSED, Components, engine_code
 from simstudy.study.code.identity import ObjectHasher
 from simstudy.study.code.inputs import checksums
 from simstudy.study.code.payload import Unsendable
+from simstudy.study.code.signatures import KEYWORDS, at_their_defaults, storable_defaults
 from simstudy.study.compute import user_method
 from simstudy.study.compute.drawing import draw_data_set
 from simstudy.study.compute.protocol import CaseSetup
@@ -91,7 +92,7 @@ class CaseBuilder:
         except UnknownMethod as error:
             self._domains.refuse_foreign_methods([error.name], self._domain)
             raise
-        methods = with_options(methods, config["method_options"])
+        methods = with_options(methods, config["method_options"], self._components.default)
         user_targets = [
             method.target for method in methods if isinstance(method.target, str) and not method.is_built_in
         ]
@@ -114,13 +115,15 @@ class CaseBuilder:
             hasher = self._components.passed_objects.hashers[code]
             in_formulas |= hasher.in_formulas
             reads |= hasher.reads | hasher.in_formulas
-        process = dataclasses.replace(process, reads=reads)
+        process, options, needless = self._with_defaults(dataclasses.replace(process, reads=reads), parameters)
+        in_key = settings | {"process": {"_target_": settings["process"]["_target_"], **options}}
+        codes_in_key = {key: code for key, code in object_codes.items() if key.removeprefix("process.") not in needless}
 
         engine = engine_code(self._domain)
         input_checksums = sorted(self._inputs.values())
         # `digest` sorts a dict's keys, but their order matters to a process that loops over the dict.
         dict_orders = [list(value) for value in process.options.values() if isinstance(value, dict)]
-        key = digest(canonical(settings), process.code, in_formulas, engine, object_codes, input_checksums, dict_orders)
+        key = digest(canonical(in_key), process.code, in_formulas, engine, codes_in_key, input_checksums, dict_orders)
         return Case(
             key,
             self._domain,
@@ -133,6 +136,20 @@ class CaseBuilder:
             inputs=self._inputs,
             counts_failed_draws=self._counts_failed_draws,
         )
+
+    def _with_defaults(
+        self, component: Component, given: Config, offered: Collection[str] = ()
+    ) -> tuple[Component, Config, set[str]]:
+        """Return a component with its `defaults`, its options as they enter a key, and the names given needlessly.
+
+        `given` are the options before any were labelled. A value counts the same whether it is given or a default.
+        The parameters that are `offered`, such as `level`, get the study's value if left out, and not their default.
+        """
+        declared = {name: value for name, value in self._components.declared(component).items() if name not in offered}
+        defaults = storable_defaults(declared)
+        needless = at_their_defaults(given, declared)
+        options = defaults | {name: value for name, value in component.options.items() if name not in needless}
+        return dataclasses.replace(component, defaults=defaults), options, needless
 
     def _with_series(self, case: Case, config: Config, methods: list[MethodEntry]) -> Case:
         """Return the case with its series, its targets, its `exclude_failed` and any true values known so far."""
@@ -156,14 +173,18 @@ class CaseBuilder:
         components = {id(method): self._components.method(method.target, method.options) for method in methods}
         components_by_name = {method.name: components[id(method)] for method in methods}
         in_formulas = self._globals_in_formulas(components_by_name, with_setup)
-        for method in methods:
-            component = components[id(method)]
-            components[id(method)] = dataclasses.replace(component, reads=component.reads | in_formulas[method.name])
+        offered = {
+            name for labels, _ in scenarios.series[:1] for name in self._domain.sampler.offers(case.settings, labels)
+        }
+        described = {
+            id(method): self._described(method, components[id(method)], in_formulas[method.name], offered)
+            for method in methods
+        }
         series = {}
         for labels, method in scenarios.series:
-            component = components[id(method)]
-            identity = series_identity(labels, method.name, component)
-            object_codes = sorted(component.objects.items())
+            component, options, needless = described[id(method)]
+            identity = series_identity(labels, method.name, component, options)
+            object_codes = sorted(pair for pair in component.objects.items() if pair[0] not in needless)
             key = digest(case.key, identity, component.code, in_formulas[method.name], *vector_layout, *object_codes)
             series[key] = Series(key, labels, method.name, component)
             if not method.is_built_in and method.name not in self._checked_methods:
@@ -186,6 +207,17 @@ class CaseBuilder:
             vectors=dict(scenarios.vectors),
             draws_vectors=draws_vectors,
         )
+
+    def _described(
+        self, method: MethodEntry, component: Component, in_formulas: Mapping[str, str], offered: Collection[str]
+    ) -> tuple[Component, Config, set[str]]:
+        """Return what `_with_defaults` does for a method, whose component also gets its `parameters` and `reads`."""
+        if not method.is_built_in:
+            takes = tuple(self._components.declared(component))[2:]  # after the data and the generator
+            if KEYWORDS in takes:
+                takes += tuple(self._domain.sampler.always_offered)
+            component = dataclasses.replace(component, parameters=takes, reads={**component.reads, **in_formulas})
+        return self._with_defaults(component, method.options, offered)
 
     def _globals_in_formulas(
         self, methods: Mapping[str, Component], with_setup: WithSetup

@@ -16,7 +16,9 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import defaults
+from simstudy.study.code.components import Components
 from simstudy.study.spec import additions, conf, groups, hydra_loader
+from simstudy.study.spec.axes import DefaultOf
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.groups import WrittenConfig
 from simstudy.study.spec.interpolation import resolved
@@ -47,6 +49,7 @@ class Composition:
     folder: Path  # in which to look for the user's own code
     method_options: Config  # see `take_undeclared_options`
     summary_keys: SummaryKeys
+    default_of: DefaultOf
 
     def configs(self) -> list[Config]:
         """Return a resolved config for each point.
@@ -84,7 +87,8 @@ class Composition:
             base = self._with_defaults(written.config)
             if self.added or written.from_user_files:
                 base = self._with_new_keys(base, written)
-            all_points += [(written, base, point) for point in points(base, self.keys, self.grid, self.domain.keys)]
+            swept = points(base, self.keys, self.grid, self.domain.keys, self.default_of)
+            all_points += [(written, base, point) for point in swept]
         return all_points
 
     def _with_defaults(self, config: Config) -> Config:
@@ -110,8 +114,11 @@ class Composition:
         return base
 
 
-def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
-    """Read the study file and config files that `keys` name, choose the domain, and sort the other keys by use."""
+def compose(keys: Mapping[str, Any], domains: Domains, varied: str = "") -> Composition:
+    """Read the study file and config files that `keys` name, choose the domain, and sort the other keys by use.
+
+    `varied` is a key whose value in `keys` replaces any in `parameters` and `scenarios`.
+    """
     keys, marks = additions.without_marks({key: plain(value) for key, value in keys.items()})
     path = keys.pop("study", None)
     if path is None:
@@ -127,7 +134,13 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
     if process is not None:
         process = _text_defaults(from_file.get("parameters"), from_caller) | process
-    grid = read_grid(from_file, from_caller, process or {})
+    components = Components(domains.members[0], domains, str(file.folder))
+
+    def default_of(key: str) -> Any:
+        section, _, name = key.partition(".")
+        return components.default(process["_target_"], name) if process and section == "process" else None
+
+    grid = read_grid(from_file, from_caller, process or {}, default_of, varied)
     keys = from_file | from_caller
     if process is None:
         written = groups.compose_choices(keys, config_folder)
@@ -163,6 +176,7 @@ def compose(keys: Mapping[str, Any], domains: Domains) -> Composition:
         folder=file.folder,
         method_options=options,
         summary_keys=summary_keys,
+        default_of=default_of,
     )
 
 

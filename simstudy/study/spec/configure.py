@@ -28,8 +28,9 @@ NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry", *Su
 
 def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
     """Check the keys of a run, and return the plan of its study."""
-    composition = compose(keys, domains)
-    study = plan_study(composition, composition.configs(), keys, domains)
+    with messages.without_repeats():
+        composition = compose(keys, domains)
+        study = plan_study(composition, composition.configs(), keys, domains)
     return dataclasses.replace(study, cases=merged_cases(study.cases))
 
 

@@ -1,14 +1,12 @@
 """The options of a user's methods that no config declares, as in method={"lasso": {"alpha": [0.01, 0.1]}}."""
 
-import inspect
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
+from simstudy.study.spec.axes import Spelling, axis
 from simstudy.study.spec.methods import MethodEntry
-from simstudy.study.spec.parameter_grid import swept_values
 from simstudy.study.spec.tree import Config, nested, paths
 
 
@@ -35,13 +33,18 @@ def take_undeclared_options(
     return taken
 
 
-def with_options(methods: list[MethodEntry], options: Mapping[str, Any]) -> list[MethodEntry]:
-    """Return each method once for each combination of its options' values. `options` has the keys NAME.OPTION."""
+def with_options(
+    methods: list[MethodEntry], options: Mapping[str, Any], default_of: Callable[[Any, str], Any]
+) -> list[MethodEntry]:
+    """Return each method once for each combination of its options' values.
+
+    `options` has the keys NAME.OPTION. `default_of(target, option)` gives the default in a method's signature.
+    """
     by_method: dict[str, Config] = {method.name: {} for method in methods}
     for key, value in options.items():
         name, option = _method_and_option(key, list(by_method))
         by_method[name][option] = value
-    return [entry for method in methods for entry in _option_combinations(method, by_method[method.name])]
+    return [entry for method in methods for entry in _option_combinations(method, by_method[method.name], default_of)]
 
 
 def _method_and_option(key: str, methods: list[str]) -> tuple[str, str]:
@@ -57,24 +60,25 @@ def _method_and_option(key: str, methods: list[str]) -> tuple[str, str]:
     return matches[0], option
 
 
-def _option_combinations(method: MethodEntry, options: Config) -> Iterator[MethodEntry]:
+def _option_combinations(
+    method: MethodEntry, options: Config, default_of: Callable[[Any, str], Any]
+) -> Iterator[MethodEntry]:
     """Yield a copy of a method's entry for each combination of these options' values."""
     if options and method.is_built_in:
         raise InputError(f"{method.name} is a built-in method. Set its options under its own name, as in conf/.")
-    axes = [_option_values(method, option, value) for option, value in options.items()]
+    axes = [_option_values(method, option, value, default_of) for option, value in options.items()]
     for point in itertools.product(*axes):
         yield method._replace(options=method.options | nested(dict(zip(options, point, strict=True))))
 
 
-def _option_values(method: MethodEntry, option: str, value: Any) -> list[Any]:
+def _option_values(method: MethodEntry, option: str, value: Any, default_of: Callable[[Any, str], Any]) -> list[Any]:
     """List the values over which an option sweeps.
 
-    Text is parsed as on the command line. It stays text if the method was passed as a function whose default for that
-    option is text.
+    Text stays text if the method was passed as a function whose default for that option is text.
     """
-    if isinstance(value, str):
-        parameter = inspect.signature(method.target).parameters.get(option) if callable(method.target) else None
-        value = values.names(value) if parameter and isinstance(parameter.default, str) else values.parse(value)
-    if not (swept := swept_values(value)):
+    default = default_of(method.target, option) if callable(method.target) else None
+    key = f"method.{method.name}.{option}"
+    as_text = default if isinstance(default, str) and isinstance(value, str) else None
+    if not (swept := axis(key, value, Spelling.OPTION, lambda _: default_of(method.target, option), as_text)):
         raise InputError(f"The option {option} of {method.name} is an empty list. Give it at least one value.")
     return swept

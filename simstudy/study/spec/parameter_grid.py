@@ -5,12 +5,13 @@ with one combination in each row. Each resulting combination is a *point*.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simstudy.base.errors import InputError
+from simstudy.study.spec.axes import DefaultOf, Spelling, axis, scalar
 from simstudy.study.spec.tree import MISSING, Config
 
 
@@ -19,6 +20,7 @@ class ParameterGrid(NamedTuple):
 
     crossed: dict[str, list[Any]]  # from `parameters`
     listed: list[Config]  # the rows of `scenarios`
+    set_aside: Sequence[Any] = ()  # the values that either gave the key which `solve` varies
 
     @property
     def keys(self) -> list[str]:
@@ -31,20 +33,24 @@ class ParameterGrid(NamedTuple):
                 yield row | dict(zip(self.crossed, point, strict=True))
 
 
-def read_grid(from_file: Config, from_caller: Config, defaults: Mapping[str, Any]) -> ParameterGrid:
+def read_grid(
+    from_file: Config, from_caller: Config, defaults: Mapping[str, Any], default_of: DefaultOf, varied: str
+) -> ParameterGrid:
     """Remove `parameters` and `scenarios` from the study file's keys and the caller's, and return their grid.
 
     What the caller gives replaces what the file has for the same parameter. The file's `scenarios` can only be replaced
     as a whole, so setting one of its columns is refused. `defaults` are the values that the config gives the process's
-    parameters.
+    parameters. The key `varied`, which `solve` is to search over, is taken out of the grid.
     """
-    file_parameters = _parse_parameters(from_file.pop("parameters", None))
-    caller_parameters = _parse_parameters(from_caller.pop("parameters", None))
+    file_parameters = _parse_parameters(from_file.pop("parameters", None), default_of)
+    caller_parameters = _parse_parameters(from_caller.pop("parameters", None), default_of)
     scenarios = from_file.pop("scenarios", None)
     caller_gave_rows = "scenarios" in from_caller
     if caller_gave_rows:
         scenarios = from_caller.pop("scenarios")
     listed = _parse_scenarios(scenarios, defaults)
+    set_aside = [row.pop(varied) for row in listed if varied in row]
+    set_aside += caller_parameters.pop(varied, []) or file_parameters.get(varied, [])
     in_rows = {key for row in listed for key in row}
     for key in {*caller_parameters, *(in_rows if caller_gave_rows else ())}:
         file_parameters.pop(key, None)
@@ -55,10 +61,10 @@ def read_grid(from_file: Config, from_caller: Config, defaults: Mapping[str, Any
     if given_twice:
         name = given_twice[0].removeprefix("process.")
         raise InputError(f"{name} is given twice. Set it in one of scenarios, parameters and {given_twice[0]}.")
-    return ParameterGrid(crossed, listed)
+    return ParameterGrid(crossed, listed, set_aside)
 
 
-def _parse_parameters(parameters: Any) -> dict[str, list[Any]]:
+def _parse_parameters(parameters: Any, default_of: DefaultOf) -> dict[str, list[Any]]:
     """Return the list of values of each parameter in `parameters`, by dotted key."""
     if parameters is None:
         return {}
@@ -66,16 +72,10 @@ def _parse_parameters(parameters: Any) -> dict[str, list[Any]]:
         raise InputError('parameters must be a dict, such as {"shape": [1, 1.5]}.')
     crossed = {}
     for name, value in parameters.items():
-        crossed[_dotted_key(name)] = swept_values(value)
+        crossed[_dotted_key(name)] = axis(_dotted_key(name), value, Spelling.PARAMETERS, default_of)
         if not crossed[_dotted_key(name)]:
             raise InputError(f"The parameter {name} is an empty list. Give it at least one value.")
     return crossed
-
-
-def swept_values(value: Any) -> list[Any]:
-    """List the values that a list, a range or a 1-D array sweeps. Anything else, such as a tuple, is one value."""
-    is_swept = isinstance(value, list | range) or (hasattr(value, "tolist") and np.ndim(value) == 1)
-    return [_scalar(point) for point in value] if is_swept else [_scalar(value)]
 
 
 def _parse_scenarios(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config]:
@@ -90,7 +90,7 @@ def _parse_scenarios(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config
         scenarios = [{name: value for name, value in row.items() if not _is_empty(value)} for row in rows]
     if not (isinstance(scenarios, list | tuple) and scenarios and all(isinstance(r, Mapping) for r in scenarios)):
         raise InputError('scenarios must be a DataFrame or a list of dicts, such as [{"N": 100, "shape": 1.5}].')
-    return [{_dotted_key(name): _scalar(value) for name, value in row.items()} for row in scenarios]
+    return [{_dotted_key(name): scalar(value) for name, value in row.items()} for row in scenarios]
 
 
 def _read_csv(path: str, defaults: Mapping[str, Any]) -> Any:
@@ -125,7 +125,3 @@ def _dotted_key(name: Any) -> str:
     if str(name).startswith("_"):
         raise InputError(f"A parameter's name cannot start with an underscore. Rename '{name}'.")
     return "N" if name == "N" else f"process.{str(name).removeprefix('process.')}"
-
-
-def _scalar(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value

@@ -44,6 +44,8 @@ class Component:
         reads: A fingerprint of each of the user's variables and files that the code depends on.
         data_files: The strings in the code that may be paths of data files; see `inputs.possible_data_files`.
         objects: The fingerprint of each object that a method's `options` hold only as a label.
+        defaults: The defaults in a user's signature; see `signatures.storable_defaults`.
+        parameters: The keywords that a user's method takes, or None if they are not known.
     """
 
     target: str
@@ -55,6 +57,8 @@ class Component:
     reads: dict[str, str] = field(default_factory=dict)
     data_files: tuple[str, ...] = ()
     objects: dict[str, str] = field(default_factory=dict)
+    defaults: dict[str, Any] = field(default_factory=dict)
+    parameters: tuple[str, ...] | None = None
 
     @property
     def module(self) -> str:
@@ -94,14 +98,13 @@ class Series:
     method: str
     component: Component
 
-    @property
-    def identity(self) -> list[Any]:
-        return series_identity(self.labels, self.method, self.component)
 
-
-def series_identity(labels: Mapping[str, str], method: str, component: Component) -> list[Any]:
+def series_identity(
+    labels: Mapping[str, str], method: str, component: Component, options: Mapping[str, Any]
+) -> list[Any]:
     """Return all that tells a series from the others of its case, apart from the version of its method's code.
 
-    For a method that was passed as an object, the name and options count, but not where it is defined.
+    `options` are the component's, spelt so that giving a default changes nothing. For a method that was passed as an
+    object, the name and options count, but not where it is defined.
     """
-    return [*labels.values(), method, method if component.live else component.target, component.options]
+    return [*labels.values(), method, method if component.live else component.target, options]

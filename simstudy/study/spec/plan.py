@@ -4,7 +4,6 @@ A *series* is one method's results in one scenario of a case, and a *row* is one
 quantity with a true value, a *component* is a process or a method, and a *domain* is a kind of study.
 """
 
-import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +11,7 @@ from simstudy.study.code.needs import Needs
 from simstudy.study.compute.vectors import Vectors
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import RunKeys
-from simstudy.study.spec.parts import Component, Series, Truth, canonical, digest
+from simstudy.study.spec.parts import Component, Series, Truth
 from simstudy.study.spec.summary_keys import SummaryKeys
 
 TIMEOUT = "timeout"  # the status of a row that ran out of time; a run with a longer limit computes it again
@@ -37,11 +36,6 @@ class Case:
     vectors: Vectors = field(default_factory=dict)
     draws_vectors: bool = False  # whether the process returns a vector of true values with each data set
     counts_failed_draws: bool = False  # whether a draw that raises gives failed rows instead of stopping the run
-
-    @functools.cached_property
-    def settings_key(self) -> str:
-        """A digest of the settings alone, which all versions of this case share, whatever code computed them."""
-        return digest(canonical(self.settings))
 
     @property
     def components(self) -> list[Component]:

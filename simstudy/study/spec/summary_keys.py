@@ -14,6 +14,7 @@ from simstudy.base.keys import Keys, defaults, key, one_of, or_null
 
 MEAN = "_mean"  # ends the name of the mean of a further number that a method returns, as in loss_mean
 DIFFERENCE = "_difference"  # ends the name of a measure's difference from that of the reference method
+ALTERNATIVES = TWO_SIDED, GREATER, LESS, EQUIVALENCE = "two-sided", "greater", "less", "equivalence"
 MeasureFunction = Callable[[Any], float]  # takes a DataFrame of rows
 # Maps each measure's name to its function, to `file.function`, or to None if simstudy defines the measure.
 Measures = Mapping[str, MeasureFunction | str | None]
@@ -57,6 +58,18 @@ def _test_levels(key: str, value: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(values.proportion(key, level, 0.05) for level in levels))
 
 
+def _alternative(key: str, value: Any) -> str:
+    """Parse an alternative hypothesis. R's two.sided is understood too."""
+    return values.choice(key, TWO_SIDED if value in ("two.sided", "two_sided") else value, ALTERNATIVES)
+
+
+def _margin(key: str, value: Any) -> float:
+    try:
+        return values.positive(key, value, 0.2)
+    except InputError as error:
+        raise InputError(f"{error} It is a distance from null_value, which moves both bounds.") from None
+
+
 def _text(key: str, value: Any) -> str:
     return str(value)
 
@@ -68,11 +81,21 @@ class SummaryKeys(Keys):
     measures: Measures | None = key(None, _measures, sweeps=False)
     reference: str | None = key(None, _text, sweeps=False)
     alpha: tuple[float, ...] | None = key(None, or_null(_test_levels), sweeps=False)
+    alternative: str = key(TWO_SIDED, _alternative, sweeps=False)
+    margin: float | None = key(None, or_null(_margin), sweeps=False)
     pool: str | None = key(None, or_null(_text), sweeps=False)
     failures: str = key("each", one_of(("each", "common")), sweeps=False)
     warnings_as_failures: bool = key(False, values.boolean, sweeps=False)
 
     folder: Path = Path()  # in which a measure's file is looked for first
+
+    def __post_init__(self) -> None:
+        if self.alternative == EQUIVALENCE and self.margin is None:
+            raise InputError("alternative=equivalence needs margin=, the largest difference that counts as none.")
+        if self.alternative == TWO_SIDED and self.margin is not None:
+            raise InputError(
+                "margin needs an alternative: equivalence, or greater or less for non-inferiority. Add alternative=."
+            )
 
     @classmethod
     def taken_from(cls, keys: dict[str, Any], folder: Path = Path()) -> "SummaryKeys":

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from simstudy.base import values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Key
+from simstudy.study.spec.axes import DefaultOf, Spelling, axis
 from simstudy.study.spec.interpolation import resolved
 from simstudy.study.spec.parameter_grid import ParameterGrid
 from simstudy.study.spec.summary_keys import SummaryKeys
@@ -44,7 +45,9 @@ class Point(NamedTuple):
         return self.referable | self.literal | {key: values.parse(value) for key, value in self.unswept.items()}
 
 
-def points(base: Config, keys: Config, grid: ParameterGrid, declared: Mapping[str, Key]) -> Iterator[Point]:
+def points(
+    base: Config, keys: Config, grid: ParameterGrid, declared: Mapping[str, Key], default_of: DefaultOf = lambda _: None
+) -> Iterator[Point]:
     """Yield a point for each combination of the grid's points and the values of the swept keys.
 
     A key that `base` lacks is refused, as is a missing value for a key that `base` marks with ???.
@@ -54,6 +57,7 @@ def points(base: Config, keys: Config, grid: ParameterGrid, declared: Mapping[st
         keys: The user's keys, by dotted name.
         grid: The values from `parameters` and `scenarios`.
         declared: The declarations of the keys, which say whether each may sweep.
+        default_of: Gives the default of a key in the signature of a user's process.
     """
     unswept = {key: value for key, value in keys.items() if key in declared and not declared[key].sweeps}
     defaults = values.flatten(resolved(base))
@@ -66,7 +70,10 @@ def points(base: Config, keys: Config, grid: ParameterGrid, declared: Mapping[st
         if isinstance(default, str) and default == MISSING and key not in keys and key not in grid.keys:
             raise InputError(f"{key} is {MISSING} in the config, so it needs a value. Add {key}=.")
     axes = {
-        key: [_in_type_of_default(key, item, defaults[key]) for item in _axis_values(key, value, defaults[key])]
+        key: [
+            _in_type_of_default(key, item, defaults[key])
+            for item in _axis_values(key, value, defaults[key], default_of)
+        ]
         for key, value in keys.items()
         if key not in unswept
     }
@@ -110,24 +117,11 @@ def _set_dotted(config: Config, key: str, value: Any) -> None:
     section[last] = value
 
 
-def _axis_values(key: str, value: Any, default: Any) -> list[Any]:
-    """List the values over which a key sweeps, which may be just one.
-
-    A list sweeps a key that takes one value. Only a list of lists sweeps a key that takes a list.
-    """
-    is_text = isinstance(value, str) and isinstance(default, str) and default != MISSING
-    parsed = _parse_text(value) if is_text else values.parse(value)
-    if isinstance(parsed, list) and not parsed:
+def _axis_values(key: str, value: Any, default: Any, default_of: DefaultOf) -> list[Any]:
+    """List the values over which a key sweeps, which may be just one."""
+    if not (swept := axis(key, value, Spelling.DOTTED, default_of, default)):
         raise InputError(f"{key} is empty. Give it a value, such as {key}={default}.")
-    if isinstance(parsed, list) and (not isinstance(default, list) or isinstance(parsed[0], list)):
-        return parsed
-    return [parsed]
-
-
-def _parse_text(value: str) -> str | list[str]:
-    """Parse the value of a key that takes text, so that "none" and "1.10" stay text. Commas still make a list."""
-    is_several = isinstance(values.parse(value), list)
-    return values.names(value) if is_several else values.unquote(value)
+    return swept
 
 
 def _in_type_of_default(key: str, value: Any, default: Any) -> Any:

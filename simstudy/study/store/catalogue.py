@@ -21,9 +21,10 @@ from simstudy.study.code.labels import readable_label
 from simstudy.study.code.objects import is_plain
 from simstudy.study.spec.domain import Domain, Domains
 from simstudy.study.spec.keys import CaseKeys
-from simstudy.study.spec.parts import Series, canonical, digest
+from simstudy.study.spec.parts import Series, canonical
 from simstudy.study.spec.plan import Case
 from simstudy.study.store.records import Request, UnreadableFolder, files_in, read_requests
+from simstudy.study.store.versions import Versions
 
 NAMES = ("model", "effect")  # the settings that name a case
 
@@ -66,13 +67,15 @@ class Entry:
     def options(self) -> dict[str, Any]:
         """The method's options and `_target_` (the name of its code), by dotted key, as in method.NAME.OPTION."""
         component = self.series.component
-        return values.flatten({"_target_": component.target, **component.options}, f"method.{self.series.method}.")
+        options = {"_target_": component.target, **component.defaults, **component.options}
+        return values.flatten(options, f"method.{self.series.method}.")
 
 
 @functools.lru_cache(maxsize=4096)
 def case_settings(case: Case) -> dict[str, Any]:
-    """Return a case's settings by column name, including the defaults that `_optional_defaults` lists."""
-    settings = _optional_defaults(case.domain) | values.flatten(case.settings)
+    """Return a case's settings by column name, with the process's defaults and those in `_optional_defaults`."""
+    parameters = case.process.defaults | case.settings["process"]
+    settings = _optional_defaults(case.domain) | values.flatten(case.settings | {"process": parameters})
     return {_column_name(case, name): value for name, value in settings.items() if name != "streams"}
 
 
@@ -103,13 +106,17 @@ def read_catalogue(out: Path, domains: Domains) -> Catalogue:
     requests.sort(key=lambda request: request.time)
     entries = [Entry(request, series) for request in requests for series in request.case.series]
     # In each of these dicts a later request replaces an earlier one.
-    latest_case_keys = {request.case.settings_key: request.case.key for request in requests}
+    versions = Versions(request.case for request in requests)
+    latest_case_keys = {versions.of_case(request.case): request.case.key for request in requests}
     current_cases = set(latest_case_keys.values())
     current = {
-        digest(entry.case.key, entry.series.identity): entry for entry in entries if entry.case.key in current_cases
+        (entry.case.key, versions.of_series(entry.case, entry.series)): entry
+        for entry in entries
+        if entry.case.key in current_cases
     }
     everything = {entry.key: entry for entry in entries}
-    return Catalogue(_in_order(current.values()), _in_order(everything.values()), requests)
+    distinct = {entry.key: entry for entry in current.values()}  # a default that was edited since may leave one twice
+    return Catalogue(_in_order(distinct.values()), _in_order(everything.values()), requests)
 
 
 def _requests_in(folder: Path, domains: Domains) -> list[Request]:

@@ -17,7 +17,8 @@ import pyarrow.compute as pc
 
 from simstudy.base.errors import InputError
 from simstudy.study.compute.drawing import NO_DIGEST
-from simstudy.study.compute.protocol import BAD_RESULT, NUMBER, TEXT, null_value
+from simstudy.study.compute.protocol import BAD_RESULT, NUMBER, PROCESS_WARNING, TEXT, null_value
+from simstudy.study.measures.tested_by import tested_by
 from simstudy.study.spec.plan import TIMEOUT
 from simstudy.study.store import catalogue
 from simstudy.study.store.catalogue import Entry
@@ -64,6 +65,7 @@ def rows_frame(
     if "truth" in rows:  # the process returned true values with each data set
         truth = np.where(np.isnan(truth), rows.pop("truth"), truth)
     later_columns = {name: rows.pop(name) for name in SINCE_FORMAT_2}
+    since_format_4 = {name: rows.pop(name) for name in ("tested_by", PROCESS_WARNING) if name in rows}
     returned = {name: rows.pop(name) for name in list(rows) if name.startswith((NUMBER, TEXT))}
     rows["series"] = rows.pop("series")  # moves the column to the end
 
@@ -81,8 +83,11 @@ def rows_frame(
     columns |= later_columns | {"truth_mcse": mcse}
     if any("null_value" in case.settings for case in cases):
         columns["null_value"] = by_row([_null_value(entry) for entry in chosen])
-    diagnostics = _diagnostic_columns(returned, {*rows, *columns, *ADDED, *cases[0].domain.keys})
-    rows = rows.assign(**columns, **diagnostics)
+    taken = {*rows, *columns, *ADDED, "tested_by", PROCESS_WARNING, *cases[0].domain.keys}
+    diagnostics = _diagnostic_columns(returned, taken)
+    rows = rows.assign(**columns, **diagnostics, **since_format_4)
+    if "tested_by" not in rows or rows["tested_by"].isna().any():
+        rows["tested_by"] = tested_by(rows)
     rows.attrs["diagnostics"] = list(diagnostics)
     return rows, varied
 

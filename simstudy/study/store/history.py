@@ -16,9 +16,10 @@ from typing import Any
 from simstudy.base.errors import InputError, listing
 from simstudy.base.files import write_atomically
 from simstudy.study.code.objects import UNMATCHED
-from simstudy.study.spec.parts import Component, Truth, digest
+from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, files_in, folder_stem, read_requests
+from simstudy.study.store.versions import Versions
 
 TICK = 1e-3  # the least seconds by which a request follows another, whatever the clocks of their machines say
 
@@ -40,13 +41,22 @@ class History:
                 ignored = () if folder in study_folders else (InputError,)
                 with contextlib.suppress(*ignored):
                     requests += read_requests(folder, study.domains)
-        for request in sorted(requests, key=lambda request: request.time):
-            self._by_settings[request.case.settings_key].append(request)
+        requests.sort(key=lambda request: request.time)
+        self._versions = Versions([*(request.case for request in requests), *study.cases])
+        for request in requests:
+            self._all_versions(request.case).append(request)
             self._truth_times[folder_stem(request.case)][request.truth.code] = request.time
+
+    def _all_versions(self, case: Case) -> list[Request]:
+        return self._by_settings[self._versions.of_case(case)]
+
+    def _identities(self, case: Case) -> dict[str, Series]:
+        """Return a case's series by the keys that their versions share."""
+        return {self._versions.of_series(case, series): series for series in case.series}
 
     def of(self, case: Case) -> list[Request]:
         """List the requests for this very version of a case, the latest last."""
-        return [request for request in self._by_settings[case.settings_key] if request.case.key == case.key]
+        return [request for request in self._all_versions(case) if request.case.key == case.key]
 
     def store(self, case: Case, truth: Truth, record: Mapping[str, Any]) -> None:
         """Write a request's record, unless an equal request still stands.
@@ -56,14 +66,13 @@ class History:
 
         No file is replaced, so the jobs of a cluster's array write one request between them.
         """
-        earlier = self._by_settings[case.settings_key]
+        earlier = self._all_versions(case)
         other_truth_times = (when for code, when in self._truth_times[folder_stem(case)].items() if code != truth.code)
-        identities = {digest(series.identity) for series in case.series}
         for request in reversed(earlier):
             if request.content == record["content"] and request.time > max(other_truth_times, default=0):
                 return
             is_other_version = request.case.key != case.key
-            if is_other_version or any(digest(series.identity) in identities for series in request.case.series):
+            if is_other_version or self._identities(case).keys() & self._identities(request.case):
                 break
         latest = earlier[-1].time if earlier else 0
         path = case_folder(self._out, case) / f"request-{digest(record['content'], latest)}.json"
@@ -73,14 +82,15 @@ class History:
         """Yield a phrase for each change that keeps the rows stored for this case's settings from being reused."""
         earlier = self.of(case)
         if not earlier:
-            if other_versions := self._by_settings[case.settings_key]:
+            if other_versions := self._all_versions(case):
                 yield from _case_changes(other_versions[-1].case, case)
             return
-        stored = [series for request in earlier for series in request.case.series]
-        stored_keys = {series.key for series in stored}
-        latest = {digest(series.identity): series for series in stored}
-        for series in case.series:
-            if series.key not in stored_keys and (old := latest.get(digest(series.identity))):
+        stored_keys = {series.key for request in earlier for series in request.case.series}
+        if stored_keys.issuperset(series.key for series in case.series):
+            return
+        latest = {key: series for request in earlier for key, series in self._identities(request.case).items()}
+        for identity, series in self._identities(case).items():
+            if series.key not in stored_keys and (old := latest.get(identity)):
                 if (earlier[-1].case.vectors, earlier[-1].case.draws_vectors) != (case.vectors, case.draws_vectors):
                     yield "the length or the labels of a true vector"
                 elif old.component.objects != series.component.objects:

@@ -14,6 +14,7 @@ from simstudy.base.errors import listing
 from simstudy.study.spec.parts import FUNCTION, canonical, digest
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.records import Request
+from simstudy.study.store.versions import Versions
 
 SELDOM_CHANGE_TRUTH = ("N", "R", "seed", "level")
 
@@ -71,9 +72,10 @@ def _subject(entry: Entry) -> _Subject:
 def _correction_times(requests: Sequence[Request]) -> dict[tuple[_Subject, str], float]:
     """Return when each given truth was last replaced by another value, by subject and the old truth's fingerprint."""
     corrected_at = {}
-    previous: dict[str, Entry] = {}
+    versions = Versions(request.case for request in requests)
+    previous: dict[tuple[str, str], Entry] = {}
     for entry in (Entry(request, series) for request in requests for series in request.case.series):
-        series_in_any_version = digest(entry.case.settings_key, entry.series.identity)
+        series_in_any_version = versions.of_case(entry.case), versions.of_series(entry.case, entry.series)
         old = previous.get(series_in_any_version, entry)
         previous[series_in_any_version] = entry
         if old.request.truth.route == "given" and old.request.truth.code and old.truth != entry.truth:

@@ -30,6 +30,7 @@ class Observation(NamedTuple):
     series: Sequence[str]  # the keys of the series that it concerns
     files: Mapping[str, str] = {}  # the checksum of each file that the code read, by path
     unrepeatable: str | None = None  # PROCESS or METHOD, if that gave two answers to one call
+    coarse: bool = False  # whether the data take so few values that replicates may be equal by chance
 
 
 def write_observation(folder: Path, observation: Observation) -> None:
@@ -42,11 +43,20 @@ def _read_observations(folder: Path) -> Iterator[Observation]:
     for path in files_in(folder, "observed-*.json"):
         try:
             record = read_record(path)
-            yield Observation(list(map(str, record["series"])), dict(record["files"]), record["unrepeatable"])
+            yield Observation(
+                list(map(str, record["series"])),
+                dict(record["files"]),
+                record["unrepeatable"],
+                bool(record.get("coarse")),
+            )
         except InputError:
             raise
         except (ValueError, LookupError, TypeError) as error:
             raise InputError(f"{path} is damaged. Delete it; no row is lost.") from error
+
+
+def has_coarse_data(folder: Path) -> bool:
+    return any(observation.coarse for observation in _read_observations(folder))
 
 
 def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str, list[str]]:
@@ -64,7 +74,7 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
         methods = {entry.key: entry.series.method for entry in entries}
         changed = set()
         unrepeatable = set()
-        for series, files, culprit in _read_observations(entries[0].request.folder):
+        for series, files, culprit, _ in _read_observations(entries[0].request.folder):
             if concerned := {methods[key] for key in series if key in methods}:
                 changed |= {path for path, stored in files.items() if checksum_now(path) not in (stored, None)}
                 if culprit == METHOD:
@@ -76,9 +86,9 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
                 f"These results are outdated: the code read {listing(sorted(changed))}, which has changed since. "
                 "Name it in inputs=, and run the study again."
             )
-        warnings[case_key] += [
-            f"Do not trust these results: {name} gave two different answers to the same call. It must draw only from "
-            "`rng`, and keep no state between calls, such as a fitted model."
-            for name in sorted(unrepeatable)
-        ]
+        if unrepeatable:
+            warnings[case_key].append(
+                f"Do not trust these results: {listing(sorted(unrepeatable))} gave two different answers to the same "
+                "call. It must draw only from `rng`, and keep no state between calls, such as a fitted model."
+            )
     return warnings

@@ -17,7 +17,7 @@ from simstudy.study.store.table import rows_table
 
 
 def check_summary(study: Study) -> None:
-    """Refuse an unknown measure, and try the keys `reference` and `pool`, if set, on one blank replicate.
+    """Refuse an unknown measure, and try the keys `reference`, `pool` and `margin`, if set, on one blank replicate.
 
     A user's measure gets a note if it shares a file with the data generator or a method, since editing that file would
     make the stored rows outdated.
@@ -28,7 +28,7 @@ def check_summary(study: Study) -> None:
     for name, function in (keys.measures or {}).items():
         if isinstance(function, str) and function.rpartition(".")[0] in modules:
             messages.note(f"Move the measure {name} to a file of its own. Editing this one recomputes the rows.")
-    if keys.reference is None and keys.pool is None:
+    if keys.reference is None and keys.pool is None and keys.margin is None:
         return
     tables = []
     entries = []

@@ -24,7 +24,7 @@ from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store import format_1
 
-FORMAT = 3
+FORMAT = 4
 PACKAGES = ("simstudy", "numpy", "numba", "scipy", "pandas", "pyarrow", "formulaic", "statsmodels", "scikit-learn")
 
 
@@ -138,6 +138,8 @@ def _component_record(component: Component) -> dict[str, Any]:
         "live": component.live,
         "reads": component.reads,
         **({"objects": component.objects} if component.objects else {}),
+        **({"defaults": component.defaults} if component.defaults else {}),
+        **({} if component.parameters is None else {"parameters": list(component.parameters)}),
     }
 
 
@@ -165,6 +167,8 @@ def _component_from_record(record: dict[str, Any], domains: Domains) -> Componen
         built_in=domains.built_in(record["target"]),
         reads=dict(record.get("reads", {})),  # formats before 3 lack this field and the next
         objects=dict(record.get("objects", {})),
+        defaults=dict(record.get("defaults", {})),  # and those before 4 lack these two
+        parameters=tuple(record["parameters"]) if "parameters" in record else None,
     )
 
 

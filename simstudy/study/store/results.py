@@ -27,7 +27,7 @@ from simstudy.study.store import catalogue, staleness
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.frame import rows_frame
 from simstudy.study.store.mixed_truths import mixed_truths_note
-from simstudy.study.store.observations import warnings_by_case
+from simstudy.study.store.observations import has_coarse_data, warnings_by_case
 from simstudy.study.store.records import Request
 from simstudy.study.store.shards import read_shards
 
@@ -40,7 +40,7 @@ class Results:
     entries: dict[str, Entry]  # by series key
     rows: pd.DataFrame
     varied: list[str]  # settings that have a column of their own
-    notes: dict[str, list[str]] = field(default_factory=dict)  # notes and warnings, by case key
+    notes: dict[str, list[str]] = field(default_factory=dict)  # warnings, by case key
 
     def summary(self, keys: SummaryKeys | None = None) -> Summary:
         """Summarise the rows, which must all come from one kind of study, such as general or causal."""
@@ -116,12 +116,9 @@ def _read_entries(out: Path, chosen: list[Entry], stored: list[Entry], replicate
 
     in_order = [entry for entries in by_case.values() for entry in entries]
     rows, varied = rows_frame(tables, in_order, deciding, replicates)
-    notes = _identical_data_warnings(rows["case"], rows["replicate"], rows.pop("sample"))
+    notes = _identical_data_warnings(rows["case"], rows["replicate"], rows.pop("sample"), by_case)
     for key, observed in warnings_by_case(by_case).items():
         notes[key] = [*observed, *notes.get(key, ())]
-    for key, (first, *_) in by_case.items():
-        if standing_notes := first.case.domain.standing_notes:
-            notes[key] = [*notes.get(key, ()), *standing_notes]
     return Results(out, {entry.key: entry for entry in chosen}, rows, varied, notes)
 
 
@@ -160,8 +157,13 @@ def read_tables(entries: Sequence[Entry], replicates: range | None) -> list[pa.T
     return [table for _, table in intact]
 
 
-def _identical_data_warnings(case: pd.Series, replicate: pd.Series, checksum: pd.Series) -> dict[str, list[str]]:
-    """Return a warning for each case in which some replicates have the same data, given three columns of the rows."""
+def _identical_data_warnings(
+    case: pd.Series, replicate: pd.Series, checksum: pd.Series, by_case: Mapping[str, list[Entry]]
+) -> dict[str, list[str]]:
+    """Return a warning for each case in which replicates have the same data, given three columns of the rows.
+
+    A case whose data were seen to be coarse, such as one count, gets it only if they are all the same.
+    """
     known = checksum != NO_DIGEST
     draws = pd.DataFrame({"case": case[known], "replicate": replicate[known], "checksum": checksum[known]})
     counts = draws.drop_duplicates(["case", "replicate"]).groupby("case")["checksum"].agg(["size", "nunique"])
@@ -171,5 +173,5 @@ def _identical_data_warnings(case: pd.Series, replicate: pd.Series, checksum: pd
             "happens by chance, the process does not draw from `rng`, and the Monte Carlo SEs are too small."
         ]
         for key, total, distinct in counts.itertuples()
-        if distinct < total
+        if distinct < total and (distinct == 1 or not has_coarse_data(by_case[key][0].request.folder))
     }

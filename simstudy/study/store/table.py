@@ -28,6 +28,7 @@ FIELD_TYPES = {
     "df": pa.float64(),
     "warnings": pa.int64(),
     "warning": pa.string(),
+    "tested_by": pa.string(),
 }
 
 

@@ -128,7 +128,8 @@ def test_a_method_with_state_or_its_own_generator_gets_a_warning_that_stays(caps
     }
     run(methods=methods, N=[20, 30])
     for said in (capsys.readouterr().err, cli("summarize").text):
-        assert [name for name in methods if f"the method {name} {UNREPEATABLE}" in said] == list(methods)[:-1]
+        assert said.count(UNREPEATABLE) == 1
+        assert [name for name in methods if f"the method {name}" in said] == list(methods)[:-1]
     assert UNREPEATABLE not in cli("summarize", methods="seeded").text
 
 

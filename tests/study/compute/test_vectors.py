@@ -13,6 +13,7 @@ pytestmark = pytest.mark.in_process
 
 AB, BA = pd.Series({"a": 1.0, "b": 2.0}), pd.Series({"b": 20.0, "a": 10.0})
 PAIR = np.array([1.0, 2.0])
+TIDY = pd.DataFrame({"term": ["b", "a"], "estimate": [20.0, 10.0], "se": [2.0, 1.0]})
 
 
 def answers(truth, result):
@@ -53,6 +54,15 @@ def test_a_wrong_truth_is_refused(truth):
         (AB, (PAIR, 1), {"a": (1, 1), "b": (2, 1)}),
         (AB, pd.DataFrame({"estimate": BA, "se": AB}), {"a": (10, 1), "b": (20, 2)}),
         ({"a": 0}, (BA, AB), {"a": (10, 1)}),
+        # Version 0.3 matched these by position, against the labels that they carry.
+        (AB, TIDY, {"a": (10, 1), "b": (20, 2)}),
+        (AB, TIDY.rename(columns={"term": "which"}).sort_values("se"), {"a": (10, 1), "b": (20, 2)}),
+        (AB, TIDY.to_dict("list"), {"a": (10, 1), "b": (20, 2)}),
+        ({"x": AB, "y": BA}, {"y": TIDY}, {"y[a]": (10, 1), "y[b]": (20, 2)}),
+        (PAIR, (pd.Series({"theta[1]": 5.0, "theta[0]": 6.0}), 1), {"theta[0]": (6, 1), "theta[1]": (5, 1)}),
+        # And these say nothing against their positions.
+        (AB, TIDY.assign(term=["fine", "poor"]), {"a": (20, 2), "b": (10, 1)}),
+        (AB, (PAIR, AB), {"a": (1, 1), "b": (2, 2)}),
         ({"x": AB, "y": BA}, {"y": (BA, 1)}, {"y[a]": (10, 1), "y[b]": (20, 1)}),
         ({"x": PAIR, "sd": 1}, {"x": (PAIR, 4), "sd": (7, 8)}, {"x[0]": (1, 4), "x[1]": (2, 4), "sd": (7, 8)}),
     ],
@@ -143,3 +153,23 @@ def test_a_pooled_truth_that_varies_is_said_to():
 def test_null_values_of_labelled_elements_need_the_labels(null):
     with pytest.raises(simstudy.InputError, match="by label"):
         run(truth={"beta": AB}, null_value={"beta": null})
+
+
+@pytest.mark.parametrize(
+    "result", [(PAIR, BA), {"estimate": PAIR, "ranking": ["b", "a"]}, TIDY.assign(term=["B", "A"])], ids=range(3)
+)
+def test_labels_that_contradict_the_positions_are_refused(result):
+    assert {answer.status for answer in answers(AB, result).values()} == {"bad_result"}
+
+
+def test_a_selection_rate_counts_every_replicate_or_says_that_it_does_not(capsys):
+    def screen(means, rng, dropped):
+        return {"estimate": np.where(means > 1, means, dropped), "selected": means > 1}
+
+    keys = {"process": lambda n, rng: rng.normal(PAIR), "truth": PAIR, "M": 200, "measures": "selected_mean"}
+    rates = simstudy.run(**keys, methods={"screen": screen}, method={"screen": {"dropped": 0}})["selected_mean"]
+    assert rates.tolist() == pytest.approx([0.5, 0.841], abs=3 * 0.035)
+    assert "leaves out" not in capsys.readouterr().err
+    conditional = simstudy.run(**keys, methods={"nan": lambda means, rng: screen(means, rng, np.nan)})
+    assert conditional["selected_mean"].tolist() == [1, 1]
+    assert f"With them it would be {rates[0]:.3g} in place of 1 (theta[0], nan)" in capsys.readouterr().err

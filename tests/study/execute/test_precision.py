@@ -3,7 +3,7 @@
 import pytest
 
 import simstudy
-from tests.study.toys import run_shrunk
+from tests.study.toys import run_shrunk, shrunk
 from tests.support import SMALL, assert_same_rows
 
 pytestmark = pytest.mark.in_process
@@ -37,3 +37,22 @@ def test_target_mcse_stops_at_the_same_m_whatever_is_stored(cli):
     simstudy.run(**keys, M=first.loc[0, "n"] + 130, out="fuller")
     assert_same_rows(first, simstudy.run(**keys, target_mcse=0.015, out="fuller"))
     assert "misses target_mcse=0.001. Raise M" in cli("run", **keys, target_mcse=0.001, M=150).text
+
+
+def test_values_that_have_not_varied_are_not_precise(capsys):
+    """Version 0.3 stopped at 100 replicates, with 0 ± 0."""
+    run_shrunk(M=100)
+    least = simstudy.load()["noise"].min()  # so the event does not occur in the first 100
+    rare = {"rate": lambda rows: (rows.noise < least).mean(), "never": lambda rows: (rows.noise < 0).mean()}
+    assert run_shrunk(measures=rare, target_mcse={"rate": 0.0005}, M=400)["n"].item() == 400
+    assert run_shrunk(measures=rare, target_mcse={"never": 0.1}, M=200)["n"].item() == 200
+    assert "its values have not varied yet" in capsys.readouterr().err
+
+
+def test_the_references_difference_from_itself_does_not_hold_a_run_up():
+    keys = {
+        "method": {"shrunk": {"weight": [1, 0.9]}},
+        "methods": {"shrunk": shrunk},
+        "reference": "shrunk (weight=1.0)",
+    }
+    assert set(run_shrunk(**keys, target_mcse={"loss_mean_difference": 0.05}, M=500)["n"]) == {100}

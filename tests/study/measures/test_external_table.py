@@ -84,7 +84,7 @@ def test_missing_estimates_are_failures_and_missing_standard_errors_are_noted(ca
     summary = simstudy.summarize(table, **KEYS, measures="cp_all")
     assert summary[["n", "n_failed"]].to_numpy().tolist() == [[37, 3]] * 4
     assert summary["cp_all"].tolist() == pytest.approx(summary["cp"] * 36 / 40)
-    assert "exact has no interval in 2 of its rows" in capsys.readouterr().err
+    assert "exact, shifted each have no SE, interval or p-value in 2 of their rows" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The choices of which rows count, and of the tests' level."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -61,3 +62,21 @@ def test_a_causal_study_gets_a_table_for_each_level(cli):
     causal_rows(M=20).to_parquet("rows.parquet")
     said = cli("summarize", data="rows.parquet", alpha="0.01,0.1").text
     assert all(f"test alpha={alpha}:" in said for alpha in (0.01, 0.1))
+
+
+def test_common_replicates_also_align_a_result_that_one_method_lacks(capsys):
+    """Version 0.3 aligned failures alone, so a method that gave no loss on hard data seemed the better."""
+    rows = general_rows(M=100, cases=[{}], methods={"exact": (0, 1)})
+    rows = rows.assign(loss=(rows["estimate"] + 0.5) ** 2)
+    is_hard = rows["loss"] > 0.02
+    results = ["loss", "se", "lower", "upper", "p_value"]
+    choosy = rows.assign(method="choosy", series="choosy", **{name: rows[name].mask(is_hard) for name in results})
+    bare = rows.assign(method="bare", series="bare", loss=np.nan)
+    measures = ["power", "rejection", "cp_all", {"own": lambda rows: rows.loss.mean()}]
+    found = simstudy.summarize(pd.concat([rows, choosy, bare]), failures="common", measures=measures)
+    aligned = ["loss_mean", "own", "model_se", "cp", "power", "rejection"]
+    easy = simstudy.summarize(rows[~is_hard], measures=measures)
+    assert found[aligned][:2].to_numpy().tolist() == [pytest.approx(easy[aligned].iloc[0].tolist())] * 2
+    whole = simstudy.summarize(rows, measures=measures)
+    assert found[["rmse", "cp_all", "n"]].iloc[0].tolist() == whole[["rmse", "cp_all", "n"]].iloc[0].tolist()
+    assert "leave out that replicate for every method" in capsys.readouterr().err

@@ -22,7 +22,7 @@ def test_a_study_file_has_all_of_it(cli):
         "process: parts.sample\ntruth: {mu: [0, 0]}\nmethod: {scaled: parts.scaled}\n"
         "sweep: {method.scaled.by: [1, 2]}\n"
         "measures: [size_mean, {top: losses.largest}]\npool: estimand\nalpha: 0.1\nfailures: common\n"
-        "reference: scaled (by=1)\ntarget_mcse: {size_mean: 0.5}\nfailed_draws: count\nN: 4\n"
+        "reference: scaled (by=1)\ntarget_mcse: {esd: 0.5}\nfailed_draws: count\nN: 4\n"
     )
     found = cli("run", study="mine", format="csv").csv()
     columns = ["top", "top_difference", "size_mean", "n_targets", "alpha", "n_replicates"]

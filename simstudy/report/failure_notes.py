@@ -1,69 +1,46 @@
-"""The notes under a summary table on what went wrong in its replicates: failures, warnings and lost resamples.
+"""The notes under a summary table on the replicates that it leaves out: failures, exclusions and lost resamples.
 
-They come from the stored rows. Each row is one replicate of one series, and a series is one method in one scenario. A
-case is a data-generating process with one value of every setting. A `Part` holds the series that make one table. The
-rows are searched once, for all the tables together.
+The stored rows are searched once, for all the tables together.
 """
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.base.commands import command_line
+from simstudy.base.errors import LISTED
 from simstudy.causal.simulation.layout import CAUSAL_LAYOUT
 from simstudy.report.naming import Record, first_few, scenario_text
 from simstudy.report.parts import Part
+from simstudy.report.remarks import Gravity, Remark, cause_of, named, quoted
 from simstudy.report.source import Source
 from simstudy.study.compute.protocol import FAILED_DRAW
 from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.policies import WARNED
 
-LONGEST_MESSAGE = 300
 Notes = Iterator[tuple[int, str]]  # pairs of a table's index and a note on that table
 
 
-def row_notes(source: Source, summary: Summary, parts: Sequence[Part]) -> list[list[str]]:
-    """Return a list of notes for each part's table."""
+def failure_notes(source: Source, summary: Summary, parts: Sequence[Part]) -> list[list[Remark]]:
+    """Return a list of remarks for each part's table."""
     finder = _NoteFinder(source, summary, parts)
-    notes = [_case_notes(source, part) for part in parts]
-    rows = summary.rows
-    has_message = (rows["message"].notna() & ~rows["message"].isin([""])).to_numpy() if "message" in rows else False
-    # A warning that counts as a failure is reported with the failures.
-    has_warning = (columns.numbers(rows, "warnings") > 0) & ~rows["status"].isin([WARNED]).to_numpy()
-    searches: list[tuple[Array, Callable[[Array], Notes]]] = [
-        (columns.numbers(rows, "failed_resamples") > 0, finder.lost_resamples),
-        (columns.numbers(rows, "excluded") > 0, finder.exclusions),
-        (summary.replicates.ok & has_message, partial(finder.by_method, text_column="message", kind="Caution")),
-        (has_warning, partial(finder.by_method, text_column="warning", kind="Warning")),
-        (~summary.replicates.ok, finder.failures),
+    remarks: list[list[Remark]] = [[] for _ in parts]
+    # Replaying a failed draw, or a row that only warned, would show no failure of a method.
+    to_replay = ~summary.rows["status"].isin(["ok", FAILED_DRAW, WARNED]).to_numpy() & (source.out is not None)
+    searches: list[tuple[Array, Callable[[Array], Notes], Gravity]] = [
+        (~summary.replicates.ok, finder.failures, Gravity.LEFT_OUT),
+        (columns.numbers(summary.rows, "excluded") > 0, finder.exclusions, Gravity.LEFT_OUT),
+        (columns.numbers(summary.rows, "failed_resamples") > 0, finder.lost_resamples, Gravity.NOTE),
+        (to_replay, finder.first_failures, Gravity.NEXT_STEP),
     ]
-    for chosen, find_notes in searches:
+    for chosen, find_notes, gravity in searches:
         if chosen.any():  # grouping even no rows would take much of a small study's time
             for table, note in find_notes(chosen):
-                notes[table].append(note)
-    return notes
-
-
-def _case_notes(source: Source, part: Part) -> list[str]:
-    """Return the notes stored with the part's cases. A note that only some cases have names those cases."""
-    cases = {row.get("case"): row for row in part.rows}
-    places = defaultdict(list)
-    for case, row in cases.items():
-        for note in source.notes.get(str(case), ()):
-            places[note].append(scenario_text(row, part.varied))
-    return [note if len(where) == len(cases) else f"{first_few(where)}: {note}" for note, where in places.items()]
-
-
-def _shortened(text: Any) -> str:
-    """Put a message on one line and shorten it if it is long. Anything but a string gives ""."""
-    words = " ".join(text.split()) if isinstance(text, str) else ""
-    return words if len(words) <= LONGEST_MESSAGE else textwrap.wrap(words, LONGEST_MESSAGE)[0] + " ..."
+                remarks[table].append(Remark(gravity, note))
+    return remarks
 
 
 class _NoteFinder:
@@ -116,29 +93,8 @@ class _NoteFinder:
             method = rule if rule and self._summary.keys.failures != "common" else "a method"
             yield table, f"The table leaves out the replicates in which {method} failed: {n_replicates} in all."
 
-    def by_method(self, chosen: Array, text_column: str, kind: str) -> Notes:
-        """Count each method's replicates among the chosen rows, and quote its first text from `text_column`.
-
-        Each note starts with the word `kind`. Methods with the same count and the same first text share a note.
-        """
-        selected = self._select(chosen, text_column)
-        names = np.array([str(row["method"]) if row["causal"] else row["label"] for row in self._series], object)
-        totals = selected.groupby(["table", names[selected["series"]]], sort=False).agg(
-            n_replicates=("data_set", "nunique"), text=(text_column, "first")
-        )
-        methods = defaultdict(list)
-        for (table, method), n_replicates, text in totals.itertuples():
-            methods[table, n_replicates, _shortened(text)].append(method)
-        for (table, n_replicates, text), alike in methods.items():
-            first = f" The first: {text}" if text else ""
-            yield table, f"{kind} from {', '.join(alike)} in {n_replicates} of the replicates.{first}"
-
     def failures(self, chosen: Array) -> Notes:
-        """Count the failures by method and status and, for a results folder, say how to replay each table's first.
-
-        Failed draws of a data set get a note of their own. Neither they nor rows that only warned are offered for
-        replay.
-        """
+        """Count the failures by cause and method. Failed draws of a data set get a note of their own."""
         failed = self._select(chosen, "status", "message")
         yield from self._failed_draws(failed[failed["status"].isin([FAILED_DRAW])])
         failed = failed[~failed["status"].isin([FAILED_DRAW])]
@@ -151,19 +107,28 @@ class _NoteFinder:
             row = self._series[series]
             key = self._table[series], _method_name(row), status
             counts[key].append((row, count))
-            messages.setdefault(key, _shortened(message))
+            messages.setdefault(key, quoted(message))
+        # For each cause, its first message and the methods that failed equally often in the same scenarios.
+        causes: dict[tuple[int, str, str], tuple[str, dict[str, list[str]]]] = {}
         for (table, name, status), message in messages.items():
-            where = _failure_counts(self._parts[table], counts[table, name, status])
-            quoted = f" First message: {message}" if message else ""
-            yield table, f"Failed, {name} ({status}): {where}.{quoted}"
-        failed = failed[~failed["status"].isin([WARNED])]  # replaying a row that only warned would show no failure
-        if self._source.out is not None:
-            for first in failed.sort_values("replicate", kind="stable").drop_duplicates("table").itertuples():
-                case = self._series[first.series]["case"]
-                keys = {"out": self._source.out, "case": case, "replicate": first.replicate}
-                call = f"simstudy.replay({first.replicate}, {str(self._source.out)!r}, case={case!r})"
-                advice = call if case in self._source.from_python else command_line("replay", keys)
-                yield first.table, f"To see the first failure:\n  {advice}"
+            _, methods = causes.setdefault((table, status, cause_of(message)), (message, defaultdict(list)))
+            methods[_failure_counts(self._parts[table], counts[table, name, status])].append(name)
+        for (table, status, _), (message, methods) in causes.items():
+            (where, names), *others = methods.items()
+            also = [f" So did {named(names)}: {where}." for where, names in others[:LISTED]]
+            if rest := [name for _, names in others[LISTED:] for name in names]:
+                also.append(f" So did {named(rest)}.")
+            first = f" First message: {message}" if message else ""
+            yield table, f"Failed, {named(names)} ({status}): {where}.{''.join(also)}{first}"
+
+    def first_failures(self, chosen: Array) -> Notes:
+        """Say how to replay the first of the chosen rows in each table."""
+        for first in self._select(chosen).sort_values("replicate", kind="stable").drop_duplicates("table").itertuples():
+            case = self._series[first.series]["case"]
+            keys = {"out": self._source.out, "case": case, "replicate": first.replicate}
+            call = f"simstudy.replay({first.replicate}, {str(self._source.out)!r}, case={case!r})"
+            advice = call if case in self._source.from_python else command_line("replay", keys)
+            yield first.table, f"To see the first failure:\n  {advice}"
 
     def _failed_draws(self, failed: pd.DataFrame) -> Notes:
         """Count, for each table, the replicates in which the process failed to draw a data set."""
@@ -176,7 +141,7 @@ class _NoteFinder:
                 table,
                 f"Failed draws count as failures of every method (failed_draws=count): "
                 f"{where if varied else f'{counts.sum()} of the replicates'}. The measures describe the other data "
-                f"sets. First message: {_shortened(in_table['message'].iloc[0])}",
+                f"sets. First message: {quoted(in_table['message'].iloc[0])}",
             )
 
 
