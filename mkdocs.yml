@@ -25,6 +25,7 @@ nav:
       - causal-studies.md
       - own-measures.md
       - vector-targets.md
+      - power.md
       - sample-size.md
       - summaries.md
       - plots.md
