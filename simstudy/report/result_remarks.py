@@ -40,7 +40,7 @@ def scale_notes(rows: Sequence[Record]) -> Iterator[Remark]:
 def result_remarks(part: Part) -> Iterator[Remark]:
     """Yield the remarks on results that are missing or unbounded, and on the measures that this distorts."""
     summary = part.summary
-    yield from _function_gaps(part)
+    yield from function_gaps(part)
     yield from _means_without_failures(part)
     if summary.unreturned:
         text = f"No method has returned an estimate of {listing(summary.unreturned)}. Check the names."
@@ -92,7 +92,7 @@ def _missing_results(part: Part) -> Iterator[Remark]:
     yield Remark(Gravity.LEFT_OUT, text)
 
 
-def _function_gaps(part: Part) -> Iterator[Remark]:
+def function_gaps(part: Part) -> Iterator[Remark]:
     """Warn of the users' functions that read a result which a method does not give."""
     labels = {position: row["label"] for position, row in zip(part.positions, part.rows, strict=True)}
     gaps = [(gap, labels.get(part.summary.series_of_row[gap.row])) for gap in part.summary.gaps]

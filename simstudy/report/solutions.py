@@ -22,8 +22,9 @@ from simstudy.report.naming import (
     value_text,
     varied_settings,
 )
-from simstudy.report.parts import labelled
+from simstudy.report.parts import labelled, whole_of
 from simstudy.report.policy_notes import policy_notes
+from simstudy.report.result_remarks import function_gaps
 from simstudy.report.source import Source
 from simstudy.report.summary_remarks import remark_texts
 from simstudy.report.table import MISSING, Band, Table, decimals_for, fixed
@@ -156,13 +157,14 @@ def _warnings(solutions: Solutions, searches: list[tuple[str, Solved]]) -> Itera
 def _remarks_on_rows(solutions: Solutions) -> Iterator[str]:
     """Yield the remarks that a summary of all the values tried would have, each once.
 
-    The methods are not compared in it, since their searches used different replicates.
+    The methods are not compared in it, since their searches used different replicates. A user's function, which is
+    slow to resample, is judged by the first value alone.
     """
     keys = solutions.summary.keys
-    functions = [name for name, function in (keys.measures or {}).items() if function]
     measure = solutions.question.measure.removesuffix(DIFFERENCE)
-    keys = keys.with_only([measure] if measure in (*MEASURES, *functions) or measure.endswith(MEAN) else [])
+    keys = keys.with_only([measure] if measure in MEASURES or measure.endswith(MEAN) else [])
     source = Source.of(solutions.results, dataclasses.replace(keys, reference=None, failures="each"))
+    yield from (remark.text for remark in function_gaps(whole_of(solutions.summary)))
     yield from remark_texts(source, source.summary())
 
 

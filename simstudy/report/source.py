@@ -52,10 +52,6 @@ class Source:
         method = self.methods.get(series)
         return None if method is None or method.parameters is None else parameter in method.parameters
 
-    def sets(self, series: Any, option: str) -> bool:
-        """Say whether the study is known to give a method this option."""
-        return series in self.methods and option in self.methods[series].options
-
     @property
     def distinct_notes(self) -> list[str]:
         """The warnings and notes on all the cases, one for each cause."""

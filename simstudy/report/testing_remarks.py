@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from simstudy.study.measures import columns, decisions
 from simstudy.study.spec.summary_keys import TWO_SIDED
 
 TEST_POLICIES = ("alpha", "alternative", "margin")
+USUAL_ALPHA = 0.05
 # An interval and a p-value that agree but for rounding, or for a resample at the very limit, disagree less often.
 NOTABLE_DISAGREEMENT = 0.002
 FEWEST_TO_JUDGE = 30  # replicates from which SEs can be told from p-values
@@ -91,32 +93,49 @@ def _intervals_at_another_level(part: Part, untested: list[Record]) -> Iterator[
     yield Remark(Gravity.LEFT_OUT, text)
 
 
-def _decides_for_itself(part: Part, row: Record) -> bool:
-    """Say whether a method returns outcomes, such as its own decision, and nothing from which to make a test."""
-    return _has_outcomes(part, row) and not (row["n_interval"] or row["n_p_value"])
+def _outcomes_of(part: Part, row: Record) -> list[str]:
+    return [name for name in part.summary.outcomes if row[f"n.{name}"]]
 
 
-def _has_outcomes(part: Part, row: Record) -> bool:
-    return any(row[f"n.{name}"] for name in part.summary.outcomes)
+def _decide_for_themselves(part: Part) -> list[Record]:
+    """Return the series that give no test, but outcomes that may be a test's result.
+
+    Those are any outcomes if no other method gives a test either, and else only outcomes of zeros and ones.
+    """
+    untested = [row for row in part.rows if not (row["n_interval"] or row["n_p_value"])]
+    if not untested:
+        return []
+    results = part.summary.outcomes
+    if len(untested) < len(part.rows):
+        results = [name for name in results if part.summary.rows[name].dropna().isin([0, 1]).all()]
+    return [row for row in untested if set(_outcomes_of(part, row)) & set(results)]
 
 
 def _policies_out_of_reach(source: Source, part: Part) -> Iterator[Remark]:
     """Warn of outcomes that are labelled with a policy, such as alpha, which their method never saw."""
-    policies = [name for name in TEST_POLICIES if name in part.summary.keys.in_use]
-    functions = [name for name, function in (part.summary.keys.measures or {}).items() if function]
+    keys = part.summary.keys
+    policies = {name: value for name, value in keys.in_use.items() if name in TEST_POLICIES}
+    if not policies:
+        return
     # A user's measure may make the test itself, from the column `alpha`. Its value then differs between the levels.
+    functions = [name for name, function in (keys.measures or {}).items() if function]
     values = defaultdict(set)
     for row in part.rows:
         values[row.get("series")].add(repr([row[name] for name in functions]))
-    for name in policies:
-        unreached = [
-            row
-            for row in part.rows
-            if _has_outcomes(part, row)
-            and not source.sets(series := row.get("series"), name)
-            and (source.takes(series, name) or (_decides_for_itself(part, row) and len(values[series]) == 1))
-        ]
-        if unreached:
+    deciding = {id(row) for row in _decide_for_themselves(part) if len(values[row.get("series")]) == 1}
+
+    def is_unreached(row: Record, name: str, value: Any) -> bool:
+        method = source.methods.get(row.get("series"))
+        if method is None:
+            return id(row) in deciding
+        default = method.defaults.get(name)
+        if name in method.options or value in (default, (default,)):
+            return False
+        is_the_tests = default is not None and (name != "alpha" or default == USUAL_ALPHA)  # and not, say, a penalty
+        return id(row) in deciding or (is_the_tests and bool(_outcomes_of(part, row)))
+
+    for name, value in policies.items():
+        if unreached := [row for row in part.rows if is_unreached(row, name, value)]:
             yield Remark(
                 Gravity.MISLEADING,
                 f"{name}= does not reach {_labels(unreached)}: it sets the summary's tests, and changes no outcome "
@@ -131,7 +150,7 @@ def _level_out_of_reach(source: Source, part: Part, with_own_intervals: list[Rec
 
     A method may have been written for the study's one level. It is not named if its coverage suggests so.
     """
-    blind = [*with_own_intervals, *(row for row in part.rows if _decides_for_itself(part, row))]
+    blind = [*with_own_intervals, *_decide_for_themselves(part)]
     blind = [row for row in blind if source.takes(row.get("series"), "level") is False]
     levels = defaultdict(set)
     for row in blind:

@@ -13,7 +13,7 @@ from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.code.inputs import possible_data_files
 from simstudy.study.code.objects import PassedObjects
-from simstudy.study.code.signatures import NO_DEFAULT, declared_parameters
+from simstudy.study.code.signatures import NO_DEFAULT, Declared
 from simstudy.study.code.sources import (
     editable_files,
     file_fingerprints,
@@ -65,23 +65,23 @@ class Components:
         self._domains = domains
         self._folder = folder
         self._by_target: dict[str, Component] = {}
-        self._declared: dict[tuple[str, str], dict[str, Any]] = {}
+        self._declared: dict[tuple[str, str], Declared] = {}
         self.passed_objects = PassedObjects()
 
-    def declared(self, component: Component) -> dict[str, Any]:
-        """Return the `declared_parameters` of a user's process or method. Built-in code has its own in the config."""
+    def declared(self, component: Component) -> Declared:
+        """Return what a user's process or method declares. Built-in code has its parameters in the config."""
         key = component.target, component.code
         if key not in self._declared and not component.built_in:
             with loading.user_code([component]):
-                self._declared[key] = declared_parameters(loading.load(component))
-        return self._declared.get(key, {})
+                self._declared[key] = Declared.of(loading.load(component))
+        return self._declared.get(key, Declared())
 
     def default(self, target: Any, name: str) -> Any:
         """Return the default of a parameter of a named or passed function, or None if it has no such parameter.
 
         A default of None says as little of the parameter's kind as `NO_DEFAULT` does, and is returned as that.
         """
-        declared = declared_parameters(target) if callable(target) else self.declared(self.by_name(str(target), {}))
+        declared, *_ = Declared.of(target) if callable(target) else self.declared(self.by_name(str(target), {}))
         return NO_DEFAULT if declared.get(name, 0) is None else declared.get(name)
 
     def process(self, target: Any, options: dict[str, Any]) -> Component:

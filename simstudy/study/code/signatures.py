@@ -1,8 +1,9 @@
 """The parameters that a user's process or method declares, with their defaults."""
 
+import functools
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from simstudy.study.code.labels import readable_label
 from simstudy.study.compute.user_method import signature
@@ -14,10 +15,23 @@ SCALARS = (bool, int, float, str, type(None))
 LONGEST_DEFAULT = 100  # elements of a list that is stored as a default
 
 
-def declared_parameters(function: Callable[..., Any]) -> dict[str, Any]:
-    """Return each parameter's default, or `NO_DEFAULT`, by name. A callable without a signature has none."""
+class Declared(NamedTuple):
+    """What a function's signature says. A callable without one has no parameters."""
+
+    parameters: Mapping[str, Any] = {}  # each one's default or `NO_DEFAULT`, also of a function behind a decorator
+    certain: Mapping[str, Any] = {}  # the same without looking behind a decorator, which may pass other values
+    preset: Collection[str] = ()  # the keywords that a `functools.partial` has set
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "Declared":
+        outermost = functools.partial(inspect.signature, follow_wrapped=False)
+        preset = function.keywords if isinstance(function, functools.partial) else ()
+        return cls(_defaults(signature, function), _defaults(outermost, function), preset)
+
+
+def _defaults(signature_of: Callable[[Any], inspect.Signature], function: Callable[..., Any]) -> dict[str, Any]:
     try:
-        parameters = signature(function).parameters.values()
+        parameters = signature_of(function).parameters.values()
     except (TypeError, ValueError):
         return {}
     return {KEYWORDS if one.kind is one.VAR_KEYWORD else one.name: one.default for one in parameters}
@@ -44,8 +58,8 @@ def at_their_defaults(given: Mapping[str, Any], declared: Mapping[str, Any]) -> 
     """Return the names of the `given` values that only repeat one of the `storable_defaults`."""
 
     def repeats(value: Any, default: Any) -> bool:
-        if isinstance(default, list | tuple):
-            return type(value) is type(default) and repr(canonical(list(value))) == repr(canonical(list(default)))
+        if isinstance(default, list | tuple):  # a command line or a study file can give a tuple only as a list
+            return type(value) in (list, tuple) and repr(canonical(list(value))) == repr(canonical(list(default)))
         return value is default or (type(value) in SCALARS and repr(canonical(value)) == repr(canonical(default)))
 
     return {name for name in storable_defaults(declared) if name in given and repeats(given[name], declared[name])}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from simstudy.base.errors import InputError
+from simstudy.base.errors import InputError, listing
 from simstudy.study.measures import Summary, Unit
 from simstudy.study.measures.choice import canonical_name
 from simstudy.study.spec.plan import Study
@@ -72,7 +72,7 @@ def _least_precise(study: Study, results: Results) -> Precision:
         assert target is not None
         return _precision_of_coverage(results.summary(dataclasses.replace(keys, measures=None)), target)
     summary = results.summary(keys.with_only(target))
-    precisions = [Precision(name, _largest_mcse(summary, canonical_name(name)), goal) for name, goal in target.items()]
+    precisions = [_precision_of(summary, canonical_name(name), goal) for name, goal in target.items()]
     return max(precisions, key=lambda precision: precision.mcse / precision.target)
 
 
@@ -90,7 +90,7 @@ def _precision_of_coverage(summary: Summary, target: float) -> Precision:
     return Precision("a coverage" if used["cp"].notna().all() else "a coverage or rejection rate", mcse.max(), target)
 
 
-def _largest_mcse(summary: Summary, name: str) -> float:
+def _precision_of(summary: Summary, name: str, target: float) -> Precision:
     """Return a measure's largest Monte Carlo SE over the series that have it.
 
     An unknown SE counts as infinite. So does an SE of 0, since values that are all equal so far may be those of an
@@ -99,7 +99,7 @@ def _largest_mcse(summary: Summary, name: str) -> float:
     if name not in summary.measures | summary.comparisons:
         raise InputError(f"target_mcse needs single measures, and {name} is not one. Name each.")
     if not summary.series["n"].any():
-        return math.inf
+        return Precision(name, math.inf, target)
     measured = summary.series[summary.series[name].notna()]
     if measured.empty:
         raise InputError(f"target_mcse names {name}, which these results cannot give. Choose another measure.")
@@ -107,7 +107,8 @@ def _largest_mcse(summary: Summary, name: str) -> float:
     mcse = mcse.where(mcse > ROUNDING * measured[name].abs(), math.inf)
     if name in summary.comparisons:  # the reference's difference from itself is 0 for certain
         mcse = mcse.mask(measured["is_reference"], 0)
-    return float(mcse.max())
+    unknown = measured.loc[mcse == math.inf, "label"].unique()
+    return Precision(f"{name} for {listing(unknown)}" if len(unknown) else name, float(mcse.max()), target)
 
 
 def _mcse_of_share(series: pd.DataFrame, name: str) -> pd.Series:

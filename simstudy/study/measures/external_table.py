@@ -212,8 +212,11 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
     # Complete the rows, and sort them by the factors and then the method. `lexsort` sorts by its last key first.
     sort_keys = [columns.levels(rows[name])[0] for name in ("method", *reversed(factors))]
     rows = _with_tests(rows)
-    if is_from_load and all(column_of.get(key, key) == key and key not in fixed for key in (*RESULT_KEYS, "df")):
-        rows = rows.assign(tested_by=table["tested_by"].array, p_value=columns.numbers(table, "p_value"))
+    if is_from_load and all(column_of.get(key, key) == key and key not in fixed for key in (*NUMBERS, "df")):
+        kinds = table["tested_by"]
+        if column_of.get("p_value", "p_value") != "p_value":  # other p-values, which no interval of ours may override
+            kinds = kinds.map(lambda kind: BY_P_VALUE if kind in (BY_WALD, BY_P_VALUE, "") else BY_BOTH)
+        rows["tested_by"] = kinds.array
     extra = carried_columns(table.assign(**outcomes), list(rows), layout, wanted)
     rows = rows.assign(**extra.columns).take(np.lexsort(sort_keys))
     numbering = (

@@ -11,39 +11,70 @@ from simstudy.base.arrays import Array
 from simstudy.study.compute.protocol import BY_BOTH, BY_INTERVAL, BY_P_VALUE, BY_WALD
 from simstudy.study.measures import columns, student
 
-TOLERANCE = 1e-6  # relative
+TOLERANCE = 1e-5  # of a t ratio, and of a limit in half-widths; enough for single precision
 
 
-def tested_by(rows: pd.DataFrame) -> Array:
+def tested_by(rows: pd.DataFrame) -> pd.Series:
     """Return the column `tested_by`: as stated where the numbers bear it out, and else as the numbers show."""
     ok = columns.is_ok(rows)
-    series = columns.codes(rows["series" if "series" in rows else "method"])
-    estimate, lower, upper = (columns.on_scale(rows, name, ok) for name in ("estimate", "lower", "upper"))
-    se, df, p_value = (np.where(ok, columns.numbers(rows, name), np.nan) for name in ("se", "df", "p_value"))
+    has_interval, has_p_value = (ok & ~np.isnan(columns.numbers(rows, name)) for name in ("lower", "p_value"))
+    is_wald_interval, is_wald_p_value = _are_walds(rows, ok, _rounding_error(rows) if "tested_by" in rows else 0)
+    has_own_interval, has_own_p_value = has_interval & ~is_wald_interval, has_p_value & ~is_wald_p_value
 
-    reach = se * student.quantile((1 + columns.numbers(rows, "level", columns.DEFAULT_LEVEL)) / 2, df)
-    slack = TOLERANCE * reach + 1e-13 * np.abs(estimate)
-    has_wald_interval = (np.abs(estimate - reach - lower) <= slack) & (np.abs(estimate + reach - upper) <= slack)
-    has_p_value = ~np.isnan(p_value)
-    has_other_p_value = has_p_value
-    for null in (np.nan_to_num(columns.on_scale(rows, "null_value")), 0):  # a user may have added that column since
-        if has_other_p_value.any():
-            wald = 2 * student.upper_tail(np.abs(student.t_ratio(estimate - null, se)), df)
-            has_other_p_value = has_other_p_value & ~np.isclose(p_value, wald, rtol=TOLERANCE, atol=1e-300)
-
-    # A method's own number may equal Wald's in some rows, as a p-value of 0 does, so its whole series decides.
-    has_interval = ~np.isnan(lower)
-    gives_p_values = columns.any_in_group(has_p_value, series)
-    gives_intervals = columns.any_in_group(has_interval & ~has_wald_interval, series) | ~gives_p_values
-    shown = np.select(
-        [has_interval & gives_intervals, has_interval & ~columns.any_in_group(has_other_p_value, series), has_p_value],
-        [np.where(has_p_value, BY_BOTH, BY_INTERVAL), BY_WALD, BY_P_VALUE],
-        "",
+    stated = rows.get("tested_by", pd.Series("", rows.index))
+    was_wald, was_p_value, was_interval = (
+        stated.isin([kind]).to_numpy() for kind in (BY_WALD, BY_P_VALUE, BY_INTERVAL)
     )
-    if "tested_by" not in rows:
-        return shown
-    stated = rows["tested_by"].astype(object)
-    has_new_interval = has_interval & ~has_wald_interval & stated.isin([BY_WALD, BY_P_VALUE]).to_numpy()
-    has_new_p_value = has_other_p_value & stated.isin([BY_WALD, BY_INTERVAL]).to_numpy()
-    is_unstated = (stated.isna() | (stated == "")).to_numpy()
-    return np.select([is_unstated, has_interval & (has_new_interval | has_new_p_value)], [shown, BY_BOTH], stated)
+    corrections = [
+        (was_wald & has_own_p_value, BY_P_VALUE),
+        (was_p_value & ("p_value" not in rows), BY_WALD),
+        ((was_wald | was_p_value) & has_own_interval, BY_BOTH),
+        (was_interval & has_p_value, BY_BOTH),
+    ]
+    if (is_unstated := (stated.isna() | stated.isin([""])).to_numpy()).any():
+        # A method's own number may equal Wald's in some rows, as a p-value of 0 does, so its whole series decides.
+        series = columns.codes(rows["series" if "series" in rows else "method"])
+        gives_intervals = columns.any_in_group(has_own_interval, series) | ~columns.any_in_group(has_p_value, series)
+        shown = [
+            (True, ""),
+            (has_p_value, BY_P_VALUE),
+            (has_interval & ~columns.any_in_group(has_own_p_value, series), BY_WALD),
+            (has_interval & gives_intervals, BY_INTERVAL),
+            (has_interval & gives_intervals & has_p_value, BY_BOTH),
+        ]
+        corrections += [(is_unstated & applies, kind) for applies, kind in shown]
+    for applies, kind in corrections:  # a later one overrides an earlier
+        if applies.any():
+            stated = stated.astype(object).mask(applies, kind)
+    return stated.infer_objects()
+
+
+def _are_walds(rows: pd.DataFrame, ok: Array, error: float) -> tuple[Array, Array]:
+    """Say which rows have Wald's interval, and which his p-value, if each number may be off by `error`."""
+    se, df, p_value = (np.where(ok, columns.numbers(rows, name), np.nan) for name in ("se", "df", "p_value"))
+    estimate, lower, upper = (columns.on_scale(rows, name, ok) for name in ("estimate", "lower", "upper"))
+    critical = student.quantile((1 + columns.numbers(rows, "level", columns.DEFAULT_LEVEL)) / 2, df)
+    with np.errstate(all="ignore"):
+        error_on_scale = error * np.where(columns.is_ratio(rows), np.exp(critical * se - estimate), 1)
+        slack = TOLERANCE * critical * se + 1e-13 * np.abs(estimate) + 2 * error_on_scale + critical * error
+        is_interval = (
+            np.maximum(np.abs(estimate - critical * se - lower), np.abs(estimate + critical * se - upper)) <= slack
+        )
+
+        is_p_value = np.zeros(len(rows), bool)
+        for null in (np.nan_to_num(columns.on_scale(rows, "null_value")), 0):  # a user may have added that column since
+            t = np.abs(student.t_ratio(estimate - null, se))
+            doubt = np.where(np.isfinite(t), TOLERANCE * (1 + t) + np.nan_to_num((error_on_scale + t * error) / se), 0)
+            open_rows = np.flatnonzero(~is_p_value & ~np.isnan(p_value + t))
+            least, most = (2 * student.upper_tail((t + sign * doubt)[open_rows], df[open_rows]) for sign in (1, -1))
+            is_p_value[open_rows] = (least - error <= p_value[open_rows]) & (
+                p_value[open_rows] <= most + error + 1e-300
+            )
+    return is_interval, is_p_value
+
+
+def _rounding_error(rows: pd.DataFrame) -> float:
+    """Return half a unit of the last decimal, if all the results have been rounded to 2 to 9 decimals, and else 0."""
+    results = np.concatenate([columns.numbers(rows.head(1000), name) for name in (*columns.NUMBERS, "p_value")])
+    results = results[np.isfinite(results)]
+    return next((0.5 * 10.0**-decimals for decimals in range(2, 10) if (results.round(decimals) == results).all()), 0)

@@ -21,6 +21,7 @@ NOT_FOR_SOLVE = ("target_mcse", "replicates")
 COUNTS = ("N", "R")  # the settings that are always whole numbers
 # The goal of these measures is an upper limit. A share's goal is a lower limit if it is 0.5 or more, as for a power.
 SMALLER_IS_BETTER = ("bias", "rmse", "mse", "se", "esd", "model_se", "width", "median_width")
+LEAST_POWER = 0.15  # a smaller goal for `power` is taken for a test's size
 WIDEST_FRACTIONAL = 10  # whole ends that are no further apart, such as 0 and 1, need not mean a count
 
 
@@ -42,7 +43,7 @@ class Question:
     def goal_is_a_minimum(self) -> bool | None:
         """Whether the measure is to be at least the goal, or at most. It is None if the measure has no better side."""
         if self.measure_is_share:
-            return self.goal >= 0.5
+            return self.goal >= (LEAST_POWER if self.measure == "power" else 0.5)
         return False if self.measure in SMALLER_IS_BETTER else None
 
     def with_fractions_if(self, given: Iterable[Any]) -> "Question":

@@ -145,7 +145,8 @@ class CaseBuilder:
         `given` are the options before any were labelled. A value counts the same whether it is given or a default.
         The parameters that are `offered`, such as `level`, get the study's value if left out, and not their default.
         """
-        declared = {name: value for name, value in self._components.declared(component).items() if name not in offered}
+        certain = self._components.declared(component).certain
+        declared = {name: value for name, value in certain.items() if name not in offered}
         defaults = storable_defaults(declared)
         needless = at_their_defaults(given, declared)
         options = defaults | {name: value for name, value in component.options.items() if name not in needless}
@@ -213,10 +214,12 @@ class CaseBuilder:
     ) -> tuple[Component, Config, set[str]]:
         """Return what `_with_defaults` does for a method, whose component also gets its `parameters` and `reads`."""
         if not method.is_built_in:
-            takes = tuple(self._components.declared(component))[2:]  # after the data and the generator
+            declared = self._components.declared(component)
+            takes = list(declared.parameters)[2:]  # after the data and the generator
             if KEYWORDS in takes:
-                takes += tuple(self._domain.sampler.always_offered)
-            component = dataclasses.replace(component, parameters=takes, reads={**component.reads, **in_formulas})
+                takes += self._domain.sampler.always_offered
+            parameters = tuple(name for name in takes if name not in offered or name not in declared.preset)
+            component = dataclasses.replace(component, parameters=parameters, reads={**component.reads, **in_formulas})
         return self._with_defaults(component, method.options, offered)
 
     def _globals_in_formulas(

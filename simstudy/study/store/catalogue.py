@@ -24,7 +24,7 @@ from simstudy.study.spec.keys import CaseKeys
 from simstudy.study.spec.parts import Series, canonical
 from simstudy.study.spec.plan import Case
 from simstudy.study.store.records import Request, UnreadableFolder, files_in, read_requests
-from simstudy.study.store.versions import Versions
+from simstudy.study.store.versions import CaseSpellings, current_keys, series_spellings
 
 NAMES = ("model", "effect")  # the settings that name a case
 
@@ -105,18 +105,15 @@ def read_catalogue(out: Path, domains: Domains) -> Catalogue:
         raise InputError(f"No results are stored in {out}. Run a study first, or name its folder with out=.")
     requests.sort(key=lambda request: request.time)
     entries = [Entry(request, series) for request in requests for series in request.case.series]
-    # In each of these dicts a later request replaces an earlier one.
-    versions = Versions(request.case for request in requests)
-    latest_case_keys = {versions.of_case(request.case): request.case.key for request in requests}
-    current_cases = set(latest_case_keys.values())
-    current = {
-        (entry.case.key, versions.of_series(entry.case, entry.series)): entry
-        for entry in entries
-        if entry.case.key in current_cases
-    }
-    everything = {entry.key: entry for entry in entries}
-    distinct = {entry.key: entry for entry in current.values()}  # a default that was edited since may leave one twice
-    return Catalogue(_in_order(distinct.values()), _in_order(everything.values()), requests)
+    everything = {entry.key: entry for entry in entries}  # a later request replaces an earlier one
+    cases = [request.case for request in requests]
+    current_cases = set(current_keys(cases, CaseSpellings(requests), lambda case: case.key))
+    current = current_keys(
+        [entry for entry in entries if entry.case.key in current_cases],
+        lambda entry: ((entry.case.key, spelling) for spelling in series_spellings(entry.series)),
+        lambda entry: entry.key,
+    )
+    return Catalogue(_in_order(everything[key] for key in current), _in_order(everything.values()), requests)
 
 
 def _requests_in(folder: Path, domains: Domains) -> list[Request]:

@@ -6,6 +6,7 @@ but other code are *versions* of one case, and the version that was requested la
 """
 
 import contextlib
+import functools
 import json
 import time
 from collections import defaultdict
@@ -19,7 +20,7 @@ from simstudy.study.code.objects import UNMATCHED
 from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, files_in, folder_stem, read_requests
-from simstudy.study.store.versions import Versions
+from simstudy.study.store.versions import CaseSpellings, series_spellings
 
 TICK = 1e-3  # the least seconds by which a request follows another, whatever the clocks of their machines say
 
@@ -29,7 +30,7 @@ class History:
 
     def __init__(self, study: Study) -> None:
         self._out = study.out
-        self._by_settings: dict[str, list[Request]] = defaultdict(list)  # for all versions of a case, the latest last
+        self._by_settings: dict[str, list[Request]] = defaultdict(list)  # by each spelling of a case
         # By folder stem and then by a truth's fingerprint: when that truth was last requested.
         self._truth_times: dict[str, dict[str, float]] = defaultdict(dict)
         study_folders = {case_folder(study.out, case) for case in study.cases}
@@ -42,17 +43,18 @@ class History:
                 with contextlib.suppress(*ignored):
                     requests += read_requests(folder, study.domains)
         requests.sort(key=lambda request: request.time)
-        self._versions = Versions([*(request.case for request in requests), *study.cases])
+        self._spellings = functools.cache(CaseSpellings(requests, study.cases))
         for request in requests:
-            self._all_versions(request.case).append(request)
+            for spelling in set(self._spellings(request.case)):
+                self._by_settings[spelling].append(request)
             self._truth_times[folder_stem(request.case)][request.truth.code] = request.time
 
     def _all_versions(self, case: Case) -> list[Request]:
-        return self._by_settings[self._versions.of_case(case)]
-
-    def _identities(self, case: Case) -> dict[str, Series]:
-        """Return a case's series by the keys that their versions share."""
-        return {self._versions.of_series(case, series): series for series in case.series}
+        """List the requests for any version of a case, the latest last."""
+        requests = {
+            id(request): request for spelling in self._spellings(case) for request in self._by_settings[spelling]
+        }
+        return sorted(requests.values(), key=lambda request: request.time)
 
     def of(self, case: Case) -> list[Request]:
         """List the requests for this very version of a case, the latest last."""
@@ -72,7 +74,7 @@ class History:
             if request.content == record["content"] and request.time > max(other_truth_times, default=0):
                 return
             is_other_version = request.case.key != case.key
-            if is_other_version or self._identities(case).keys() & self._identities(request.case):
+            if is_other_version or _by_spelling(case).keys() & _by_spelling(request.case):
                 break
         latest = earlier[-1].time if earlier else 0
         path = case_folder(self._out, case) / f"request-{digest(record['content'], latest)}.json"
@@ -88,8 +90,8 @@ class History:
         stored_keys = {series.key for request in earlier for series in request.case.series}
         if stored_keys.issuperset(series.key for series in case.series):
             return
-        latest = {key: series for request in earlier for key, series in self._identities(request.case).items()}
-        for identity, series in self._identities(case).items():
+        latest = {key: series for request in earlier for key, series in _by_spelling(request.case).items()}
+        for identity, series in _by_spelling(case).items():
             if series.key not in stored_keys and (old := latest.get(identity)):
                 if (earlier[-1].case.vectors, earlier[-1].case.draws_vectors) != (case.vectors, case.draws_vectors):
                     yield "the length or the labels of a true vector"
@@ -97,6 +99,10 @@ class History:
                     yield f"an option of {series.method}"
                 else:
                     yield from _code_changes(f"the method {series.method}", old.component, series.component)
+
+
+def _by_spelling(case: Case) -> dict[str, Series]:
+    return {spelling: series for series in case.series for spelling in series_spellings(series)}
 
 
 def _case_changes(old: Case, new: Case) -> Iterator[str]:

@@ -5,6 +5,7 @@ A *case* is a data generator with one value of every setting, a *series* is one 
 corrected truth may not have reached all stored series. A truth's `code` is a fingerprint (hash) of its source.
 """
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from simstudy.base.errors import listing
 from simstudy.study.spec.parts import FUNCTION, canonical, digest
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.records import Request
-from simstudy.study.store.versions import Versions
+from simstudy.study.store.versions import CaseSpellings, series_spellings
 
 SELDOM_CHANGE_TRUTH = ("N", "R", "seed", "level")
 
@@ -72,10 +73,10 @@ def _subject(entry: Entry) -> _Subject:
 def _correction_times(requests: Sequence[Request]) -> dict[tuple[_Subject, str], float]:
     """Return when each given truth was last replaced by another value, by subject and the old truth's fingerprint."""
     corrected_at = {}
-    versions = Versions(request.case for request in requests)
+    case_spellings = functools.cache(CaseSpellings(requests))
     previous: dict[tuple[str, str], Entry] = {}
     for entry in (Entry(request, series) for request in requests for series in request.case.series):
-        series_in_any_version = versions.of_case(entry.case), versions.of_series(entry.case, entry.series)
+        series_in_any_version = case_spellings(entry.case)[-1], series_spellings(entry.series)[-1]
         old = previous.get(series_in_any_version, entry)
         previous[series_in_any_version] = entry
         if old.request.truth.route == "given" and old.request.truth.code and old.truth != entry.truth:

@@ -1,5 +1,7 @@
 """Which test each row gets, under each alternative, and what is said where a policy cannot reach a method."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,9 +100,26 @@ def test_p_values_and_intervals_that_a_user_has_edited_are_kept():
     run(z)
     rows = simstudy.load()
     edited = rows.assign(p_value=np.minimum(1, 10 * rows["p_value"]))
-    assert simstudy.summarize(edited, measures=BOTH)["rejection"].item() == (edited["p_value"] <= 0.05).mean()
+    by_p_value = [(edited["p_value"] <= 0.05).mean()] * 2
+    for table, keys in [
+        (edited, {}),
+        (edited.assign(lower=np.nan, upper=np.nan), {}),
+        (rows.assign(adjusted=edited["p_value"]), {"p_value": "adjusted"}),
+    ]:
+        assert simstudy.summarize(table, measures=BOTH, **keys)[BOTH].iloc[0].tolist() == by_p_value
     edited = rows.assign(lower=rows["lower"] - 0.1, upper=rows["upper"] + 0.1)
     assert simstudy.summarize(edited, measures=BOTH)["power"].item() == (edited["lower"] > 0).mean()
+
+
+@pytest.mark.parametrize(
+    "saved", [lambda rows: rows.round(4), lambda rows: rows.round(3), lambda rows: rows.drop(columns="p_value")]
+)
+def test_rows_that_were_rounded_or_trimmed_keep_their_wald_test(saved, capsys):
+    run(student)
+    rows = simstudy.load()
+    found, exact = (simstudy.summarize(one, null_value=0.4, measures=BOTH)[BOTH] for one in (saved(rows), rows))
+    np.testing.assert_allclose(found, exact, atol=1 / 300)
+    assert "own p-value" not in capsys.readouterr().err
 
 
 def test_rows_of_earlier_versions_get_the_same_tests():
@@ -296,7 +315,15 @@ def test_a_value_that_does_reach_a_method_is_not_warned_of(capsys):
     def statistic(y, rng):
         return {"t": y.mean() * len(y) ** 0.5}
 
+    def lasso(y, rng, alpha=0.1):
+        return student(y, rng) | {"selected": y.mean() > alpha}
+
+    def loss(y, rng):
+        return {"loss": y.mean() ** 2}
+
     run(interval, z, own_test, level=[0.8, 0.99])
+    run(z, lasso, loss, truth=None, level=[0.8, 0.9], alpha=[0.01, 0.2], M=20)
+    run(decides_too, alpha=0.05)
     run(at_80, level=0.8)
     run(tests_the_null, null_value=0.2)
     run(decides_too, alpha=0.2, method={"decides_too": {"alpha": 0.2}})
@@ -307,7 +334,13 @@ def test_a_value_that_does_reach_a_method_is_not_warned_of(capsys):
         truth=None,
         measures={"own": lambda r: (r.t > -special.ndtri(r.alpha)).mean()},
     )
-    assert all(line.startswith("Computed") for line in capsys.readouterr().err.splitlines())
+    assert all(line.startswith(("Computed", "Nothing", "No truth")) for line in capsys.readouterr().err.splitlines())
+
+
+def test_a_level_that_a_partial_has_fixed_does_not_follow_the_study(capsys):
+    methods = {"fixed": functools.partial(interval, level=0.95)}
+    simstudy.run(process=sample, methods=methods, truth=0.5, level=[0.8, 0.99], M=5, N=N)
+    assert "level= does not reach fixed" in capsys.readouterr().err
 
 
 def two_samples(n, rng, d):

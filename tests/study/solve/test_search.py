@@ -91,6 +91,7 @@ def test_a_jump_is_bracketed():
     [
         ("power", 0.8, True, 4),
         ("power", 0.8, False, 3),
+        ("power", 0.33, True, 4),  # version 0.3 rounded it down, as if it were an error rate
         ("rejection", 0.06, False, 4),
         ("width", 0.2, False, 4),
         ("width", 0.2, True, 3),

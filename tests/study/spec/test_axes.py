@@ -1,5 +1,6 @@
 """One value or several, and a value that only repeats a default."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +85,9 @@ def test_a_scenario_that_leaves_a_parameter_out_shows_its_default():
     def process(n, rng, means=(0, 0), sd=1):
         return rng.normal(means[0], sd, n)
 
-    summary = run(process=process, scenarios=[{}, {"means": (0, 0), "sd": 1}, {"means": (1, 1)}, {"sd": 2}])
+    summary = run(
+        process=process, scenarios=[{}, {"means": (0, 0), "sd": 1}, {"means": [0, 0]}, {"means": (1, 1)}, {"sd": 2}]
+    )
     assert summary[["process.means", "process.sd"]].to_numpy().tolist() == [["(0, 0)", 1], ["(1, 1)", 1], ["(0, 0)", 2]]
 
 
@@ -113,3 +116,22 @@ def test_an_option_that_the_study_would_fill_is_not_its_default():
 
     for method, level in (({}, 0.9), ({"m": {"level": 0.95}}, 0.95)):
         assert run(methods={"m": seen}, level=0.9, method=method)["seen_mean"].item() == level
+
+
+def test_another_default_at_another_n_hides_nothing():
+    run_shrunk(methods={"m": shrunk}, model="one", scenarios=[{}, {"sd": 3}], method={"m": {}})
+    run_shrunk(methods={"m": shrunk}, model="one", method={"m": {"weight": 2}})
+    run_shrunk(
+        methods={"m": functools.partial(shrunk, weight=2)}, process=functools.partial(centred, sd=3), model="one", N=20
+    )
+    found = simstudy.summarize()[["N", "process.sd", "method.m.weight"]].to_numpy().tolist()
+    assert sorted(found) == [[10, 2, 1], [10, 2, 2], [10, 3, 1], [20, 3, 2]]
+
+
+def test_a_default_behind_a_decorator_is_not_trusted():
+    @functools.wraps(centred)
+    def decorated(*arguments, **keys):
+        return centred(*arguments, **{"sd": 20} | keys)
+
+    left_out, given = (run_shrunk(process=decorated, parameters=keys)["loss_mean"].item() for keys in ({}, {"sd": 2}))
+    assert left_out == pytest.approx(100 * given)
