@@ -18,7 +18,7 @@ TOLERANCE = 0.02
 CLUSTER_SIZE, CORRELATION, EFFECT = 20, 0.05, 0.5
 
 
-def t_power(n: float, d: float = 0.5) -> float:
+def exact_power(n: float, d: float = 0.5) -> float:
     df = 2 * n - 2
     shift = d * (n / 2) ** 0.5
     critical = stats.t.ppf(0.975, df)
@@ -54,18 +54,18 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "a t test": Design(STUDY, (10, 500), t_power),
+    "a t test": Design(STUDY, (10, 500), exact_power),
     "an exact binomial test": Design({"process": responders, "methods": [exact_test]}, (10, 100), binomial_power),
     f"whole clusters of {CLUSTER_SIZE}": Design(
         {"process": cluster_means, "methods": [t_test], "truth": EFFECT},
         (40, 600),
-        lambda n: t_power(n // CLUSTER_SIZE, EFFECT / CLUSTER_SD),
+        lambda n: exact_power(n // CLUSTER_SIZE, EFFECT / CLUSTER_SD),
     ),
 }
 
 
 def report_interval(answers: pd.DataFrame) -> None:
-    exact = optimize.brentq(lambda n: t_power(n) - GOAL, 10, 200)
+    exact = optimize.brentq(lambda n: exact_power(n) - GOAL, 10, 200)
     coverage = ((answers["lower"] <= exact) & (exact <= answers["upper"])).mean()
     line("  the exact crossing, and the mean one", f"{exact:.2f}, {answers['crossing'].mean():.2f}")
     line("  intervals that cover it", f"{coverage:.3f} ± {np.sqrt(coverage * (1 - coverage) / SEEDS):.3f}")

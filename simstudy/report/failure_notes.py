@@ -91,7 +91,8 @@ class _NoteFinder:
         for table, series, n_replicates in totals.itertuples():
             rule = self._source.exclude_failed.get(self._series[series].get("series", ""))
             method = rule if rule and self._summary.keys.failures != "common" else "a method"
-            yield table, f"The table leaves out the replicates in which {method} failed: {n_replicates} in all."
+            what = "a target's replicates" if self._summary.keys.pool and method == "a method" else "the replicates"
+            yield table, f"The table leaves out {what} in which {method} failed: {n_replicates} in all."
 
     def failures(self, chosen: Array) -> Notes:
         """Count the failures by cause and method. Failed draws of a data set get a note of their own."""

@@ -11,6 +11,7 @@ from simstudy.report.notes import distinct_values, of_targets
 from simstudy.report.parts import Part
 from simstudy.report.policy_notes import unequal_pools
 from simstudy.report.remarks import Gravity, Remark, named
+from simstudy.study.compute.targets import LABEL_FIELDS
 from simstudy.study.measures import columns
 from simstudy.study.spec.summary_keys import MEAN
 
@@ -40,6 +41,7 @@ def scale_notes(rows: Sequence[Record]) -> Iterator[Remark]:
 def result_remarks(part: Part) -> Iterator[Remark]:
     """Yield the remarks on results that are missing or unbounded, and on the measures that this distorts."""
     summary = part.summary
+    yield from _shifting_terms(part)
     yield from function_gaps(part)
     yield from _means_without_failures(part)
     if summary.unreturned:
@@ -92,6 +94,23 @@ def _missing_results(part: Part) -> Iterator[Remark]:
     yield Remark(Gravity.LEFT_OUT, text)
 
 
+def _shifting_terms(part: Part) -> Iterator[Remark]:
+    """Warn where a result was matched to a vector by position, and its own labels differ between replicates."""
+    summary = part.summary
+    for name in sorted(LABEL_FIELDS.intersection(summary.rows.attrs.get("diagnostics", ())) - set(summary.outcomes)):
+        if "estimand" not in summary.rows:
+            return
+        is_by_position = summary.replicates.ok & summary.rows["estimand"].astype(str).str.endswith("]").to_numpy()
+        rows = summary.rows.loc[is_by_position, ["estimand", name]].assign(series=summary.series_of_row[is_by_position])
+        shifting = rows.dropna().groupby(["series", "estimand"])[name].nunique().gt(1).groupby("series").any()
+        if labels := [row["label"] for at, row in zip(part.positions, part.rows, strict=True) if shifting.get(at)]:
+            yield Remark(
+                Gravity.MISLEADING,
+                f"The results of {named(labels)} are matched to the truth by position, but their column {name} changes "
+                "its order between replicates. Give the truth as a Series with those labels.",
+            )
+
+
 def function_gaps(part: Part) -> Iterator[Remark]:
     """Warn of the users' functions that read a result which a method does not give."""
     labels = {position: row["label"] for position, row in zip(part.positions, part.rows, strict=True)}
@@ -135,14 +154,14 @@ def _means_without_failures(part: Part) -> Iterator[Remark]:
             if abs(overall - row[name]) > NOTICEABLE * row[f"{name}_mcse"] and not np.isclose(overall, row[name]):
                 place = scenario_text(row, [*part.factors, "label"])
                 moved.append((name, f"{overall:.3g} in place of {row[name]:.3g} ({place})"))
-            elif name in summary.asked:
+            elif name in summary.asked or row[name] == 1:
                 conditional.append(name)
     if moved:
         yield Remark(
             Gravity.MISLEADING,
-            f"{named(name for name, _ in moved)} leaves out the rows that failed, as a row with a NaN estimate does. "
-            f"With them it would be {first_few(text for _, text in moved)}. To count every replicate, return a "
-            "number as the estimate, or return the outcome from a method of its own.",
+            f"{named(name for name, _ in moved)} leaves out the rows that failed, as by a NaN estimate or SE. "
+            f"With them it would be {first_few(text for _, text in moved)}. To count every replicate, return "
+            "numbers for those, or return the outcome from a method of its own.",
         )
     elif conditional:
         yield Remark(Gravity.NOTE, f"{named(conditional)} is the mean over only the rows that did not fail.")

@@ -22,13 +22,13 @@ from simstudy.report.naming import (
     value_text,
     varied_settings,
 )
-from simstudy.report.parts import labelled, whole_of
+from simstudy.report.parts import Part, labelled
 from simstudy.report.policy_notes import policy_notes
 from simstudy.report.result_remarks import function_gaps
 from simstudy.report.source import Source
 from simstudy.report.summary_remarks import remark_texts
 from simstudy.report.table import MISSING, Band, Table, decimals_for, fixed
-from simstudy.study.measures import MEASURES
+from simstudy.study.measures import MEASURES, columns
 from simstudy.study.measures.tidy import COUNTS as COUNT_COLUMNS
 from simstudy.study.solve.question import COUNTS, Question
 from simstudy.study.solve.solver import Solutions, Solved
@@ -143,11 +143,14 @@ def _warnings(solutions: Solutions, searches: list[tuple[str, Solved]]) -> Itera
         name for name, solved in with_status["ok"] if math.isinf(solved.end.solution.upper - solved.end.solution.lower)
     ]:
         yield f"The interval reaches an end of `between` for {first_few(open_ended)}. Widen that, or raise M."
-    if dips := [(name, solved.end.dip) for name, solved in with_status["ok"] if solved.end.dip]:
-        short = first_few(f"for {name} it is {dip.value:.3g} at {dip.x:g}" for name, dip in dips)
+    if toothed := [
+        (name, solved.end.dip) for name, solved in with_status["ok"] if solved.end.dip or solved.end.has_teeth
+    ]:
+        short = first_few(f"for {name} it is {dip.value:.3g} at {dip.x:g}" for name, dip in toothed if dip)
+        where = f": {short}" if short else f" for {first_few(name for name, _ in toothed)}"
         yield (
-            f"{measure} changes in a sawtooth: {short}. The answer meets the goal, but check any other "
-            f"{vary} with `run`, even one beyond it."
+            f"As an exact test's does, {measure} may change in a sawtooth{where}. The answer meets the goal, but check "
+            f"any other {vary} with `run`, even one beyond it."
         )
     if solutions.is_whole and question.key not in COUNTS:
         low, high = question.between
@@ -164,7 +167,9 @@ def _remarks_on_rows(solutions: Solutions) -> Iterator[str]:
     measure = solutions.question.measure.removesuffix(DIFFERENCE)
     keys = keys.with_only([measure] if measure in MEASURES or measure.endswith(MEAN) else [])
     source = Source.of(solutions.results, dataclasses.replace(keys, reference=None, failures="each"))
-    yield from (remark.text for remark in function_gaps(whole_of(solutions.summary)))
+    first = solutions.summary
+    first_part = Part(first, list(first.series.index), columns.records(first.series), [])
+    yield from (remark.text for remark in function_gaps(first_part))
     yield from remark_texts(source, source.summary())
 
 

@@ -1,5 +1,6 @@
 """The remarks on tests that may not be the ones that the user means, such as those that a policy does not reach."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -39,6 +40,7 @@ def testing_remarks(source: Source, part: Part) -> Iterator[Remark]:
     yield from _level_out_of_reach(source, part, with_own_intervals)
     yield from _policies_out_of_reach(source, part)
     if {"power", "rejection"} & set(summary.asked) or summary.keys.alternative != TWO_SIDED:
+        yield from _doubtful_hypothesis(part)
         yield from _p_values_out_of_reach(source, part, having(tested_by.isin([BY_P_VALUE, BY_BOTH])))
         yield from _intervals_at_another_level(part, [row for row in with_own_intervals if not has(row, "rejection")])
         disagree = np.abs(summary.replicates.rejections - summary.replicates.detections) > 0
@@ -52,6 +54,24 @@ def testing_remarks(source: Source, part: Part) -> Iterator[Remark]:
 
 def _labels(rows: Sequence[Record]) -> str:
     return named(row["label"] for row in rows)
+
+
+def _doubtful_hypothesis(part: Part) -> Iterator[Remark]:
+    """Point out a margin that looks like a ratio's, and a level of the tests that follows from the intervals'."""
+    keys = part.summary.keys
+    if keys.margin and keys.margin > 1 and any(row["null_value"] == 1 and not row["ratio"] for row in part.rows):
+        yield Remark(
+            Gravity.MISLEADING,
+            f"The bounds are 1 ± {keys.margin:g}, since these estimates are not known to be ratios. If they are, "
+            f"return their logarithms, with null_value=0 and margin={math.log(keys.margin):.4g}.",
+        )
+    levels = {row["level"] for row in part.rows}
+    if keys.alternative != TWO_SIDED and not keys.alpha and len(levels) == 1 and (level := min(levels)) < 0.95:
+        yield Remark(
+            Gravity.NOTE,
+            f"Each one-sided test has alpha = 1 − level = {1 - level:.4g}. To test by the ends of the {level:.4g} "
+            f"interval, give alpha={(1 - level) / 2:.4g}.",
+        )
 
 
 def _p_values_out_of_reach(source: Source, part: Part, with_own_p_values: list[Record]) -> Iterator[Remark]:
@@ -71,8 +91,9 @@ def _p_values_out_of_reach(source: Source, part: Part, with_own_p_values: list[R
         advice = "take the parameter null_value" if policy == "null_value" else "make that test in the method"
         yield Remark(
             Gravity.MISLEADING,
-            f"{_labels(with_own_p_values)} returns its own p-value, which is used as it is: {policy} does not change "
-            f"it. If it tests something else, {advice}, or return only the estimate, the SE and any df.",
+            f"A method's own p-value is used as it is, so {policy} does not change that of "
+            f"{_labels(with_own_p_values)}. If it tests something else, {advice}, or return only the estimate, "
+            "the SE and any df.",
         )
 
 
@@ -85,10 +106,10 @@ def _intervals_at_another_level(part: Part, untested: list[Record]) -> Iterator[
     else:
         level = untested[0]["level"]
         alpha = untested[0].get(columns.ALPHA, 1 - level)
-        why = (
-            f"and each end of a two-sided {level:.4g} interval is a test at {(1 - level) / 2:.4g}. Give that as alpha"
-            + (f", or run with level={1 - 2 * alpha:.4g} alpha={alpha:.4g}." if alpha < 0.5 else ".")
-        )
+        sides = 1 if untested[0]["n_unbounded"] == untested[0]["n_interval"] else 2
+        what = "a one-sided" if sides == 1 else "each end of a two-sided"
+        other = f", or run with level={1 - sides * alpha:.4g} alpha={alpha:.4g}" if sides * alpha < 1 else ""
+        why = f"and {what} {level:.4g} interval is a test at {(1 - level) / sides:.4g}. Give that as alpha{other}."
     text = f"There are no p-values from {_labels(untested)}. An interval is a test only at its own level, {why}"
     yield Remark(Gravity.LEFT_OUT, text)
 

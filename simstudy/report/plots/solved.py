@@ -47,4 +47,5 @@ def mark_answers(axis: Any, view: View, measure: str, answers: Sequence[StoredAn
         axis.axvline(value, color=colour, linewidth=0.8, linestyle=":", zorder=1)
         text = str(value) if isinstance(value, int) else f"{value:.3g}"
         offset = 3, 3 + 9 * number  # in points, one above the other, since answers may be close
-        axis.annotate(text, (value, 0.1), offset, axis.get_xaxis_transform(), "offset points", size=8, color=colour)
+        style = {"size": 8, "color": colour, "bbox": {"color": "white", "pad": 0.5}}
+        axis.annotate(text, (value, 0.1), offset, axis.get_xaxis_transform(), "offset points", **style)

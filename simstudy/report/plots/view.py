@@ -144,7 +144,8 @@ class View:
     def axis_label(self, measure: str) -> str:
         declared = self.summary.measure(measure)
         if declared.ideal is nominal_size and (alternative := self.summary.keys.alternative) != TWO_SIDED:
-            return f"{declared.axis_label} ({alternative})"
+            margin = "" if self.summary.keys.margin is None else f", margin {self.summary.keys.margin:g}"
+            return f"{declared.axis_label} ({alternative}{margin})"
         return self.on_scale(declared.axis_label) if declared.unit.follows_the_scale else declared.axis_label
 
     def ideal(self, measure: str) -> Array:

@@ -57,9 +57,9 @@ class FunctionRows:
         implied = decisions.implied_p_values(rows, self._series, self._keys)
         p_value = rows["p_value"].to_numpy()
         names = {columns.ALPHA: "alpha", columns.REJECTS: "rejects"}
-        return rows.assign(p_value=np.where(np.isnan(p_value), implied, p_value)).rename(
-            columns={column: name for column, name in names.items() if name not in rows}
-        )
+        decided = {columns.REJECTS: rows[columns.REJECTS].astype("boolean")}  # so that it can select rows
+        rows = rows.assign(p_value=np.where(np.isnan(p_value), implied, p_value), **decided)
+        return rows.rename(columns={column: name for column, name in names.items() if name not in rows})
 
     def not_given(self, positions: Array) -> list[str]:
         """List the standard results that none of these rows has from its method."""
@@ -136,7 +136,7 @@ class _Bootstrap:
             yield from [np.nan] * len(resamples)
             return
         self._record_gaps(rows, positions[is_row])
-        numeric = rows.select_dtypes(["number", "bool"]).copy()
+        numeric = rows.select_dtypes(["number", "bool", "boolean"]).copy()
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             if self._call(numeric.copy()) == value:  # text takes most of a resample's time, and is seldom needed
                 rows = numeric

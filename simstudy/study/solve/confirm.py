@@ -29,6 +29,7 @@ class Confirmed(NamedTuple):
     solution: Solution
     achieved: Evaluation | None = None  # the measure at the answer
     dip: Evaluation | None = None  # a value beyond the crossing or the answer that clearly falls short, if any
+    has_teeth: bool = False  # whether the measure is likely to be a sawtooth, even if no dip was seen
 
 
 class _Goal(NamedTuple):
@@ -58,11 +59,12 @@ def search_and_confirm(
     answer = yield from _first_that_meets(search, problem, goal, solution)
     if isinstance(answer, Solution):
         return Confirmed(answer)
-    if problem.is_whole and search.is_share and answer.is_discrete:
+    has_teeth = problem.is_whole and search.is_share and answer.is_discrete
+    if has_teeth:
         answer = yield from _earliest_tooth(search, problem, goal, answer)
 
     def is_a_dip(point: Evaluation) -> bool:
-        if answer.is_discrete and problem.is_whole:  # teeth are then likely, so less evidence will do
+        if has_teeth:  # less evidence will then do
             is_beyond = any(goal.onward * (point.x - x) > 0 for x in (answer.x, solution.crossing))
             return is_beyond and goal.is_missed(point, Z_95)
         return goal.onward * (point.x - answer.x) > 0 and goal.is_missed(point, CLEAR_CHANGE)
@@ -70,7 +72,7 @@ def search_and_confirm(
     dips = [point for point in search.points if point.mcse > 0 and is_a_dip(point)]
     if abs(answer.x - solution.crossing) > (1 if problem.is_whole else 0):  # it has moved, and may lie outside
         solution = solution._replace(lower=min(solution.lower, answer.x), upper=max(solution.upper, answer.x))
-    return Confirmed(solution, answer, min(dips, key=lambda point: better * point.value, default=None))
+    return Confirmed(solution, answer, min(dips, key=lambda point: better * point.value, default=None), has_teeth)
 
 
 def _first_that_meets(

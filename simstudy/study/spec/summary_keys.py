@@ -67,7 +67,7 @@ def _margin(key: str, value: Any) -> float:
     try:
         return values.positive(key, value, 0.2)
     except InputError as error:
-        raise InputError(f"{error} It is a distance from null_value, or for a ratio a factor.") from None
+        raise InputError(f"{error} It is one distance from null_value, or for a ratio a factor.") from None
 
 
 def _text(key: str, value: Any) -> str:

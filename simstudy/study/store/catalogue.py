@@ -157,6 +157,7 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
             parsed = values.names(value)
         else:
             parsed = values.parse(value)
+            parsed = [text for text in present if _is_the_sequence(text, parsed)] or parsed
         wanted = [_as_text(item) for item in (parsed if isinstance(parsed, list) else [parsed])]
         if name == "estimand":
             wanted = _expand_vectors(wanted, entries, present)
@@ -171,6 +172,11 @@ def select(entries: list[Entry], filters: Mapping[str, Any]) -> list[Entry]:
     if not entries:
         raise InputError("A filter is empty. Give it a value, or leave it out.")
     return entries
+
+
+def _is_the_sequence(stored: str, wanted: Any) -> bool:
+    """Say whether the text of a stored value is that of a list or a tuple with the `wanted` items."""
+    return stored.startswith(("[", "(")) and isinstance(wanted, list) and values.parse(f"[{stored[1:-1]}]") == wanted
 
 
 def _setting_name(key: str, entries: list[Entry]) -> str:

@@ -173,3 +173,12 @@ def test_a_selection_rate_counts_every_replicate_or_says_that_it_does_not(capsys
     conditional = simstudy.run(**keys, methods={"nan": lambda means, rng: screen(means, rng, np.nan)})
     assert conditional["selected_mean"].tolist() == [1, 1]
     assert f"With them it would be {rates[0]:.3g} in place of 1 (theta[0], nan)" in capsys.readouterr().err
+
+
+def test_terms_that_change_their_order_against_a_truth_without_labels_are_warned_of(capsys):
+    def table(means, rng, by):
+        return pd.DataFrame({"term": ["a", "b"], "estimate": means}).sort_values(by, ignore_index=True)
+
+    keys = {"process": lambda n, rng: rng.normal(PAIR), "truth": PAIR, "M": 30, "methods": {"m": table}}
+    simstudy.run(**keys, method={"m": {"by": ["term", "estimate"]}})
+    assert "The results of m (by=estimate) are matched to the truth by position" in capsys.readouterr().err

@@ -91,7 +91,7 @@ def test_a_new_null_value_moves_the_tests_that_simstudy_made(capsys):
     assert_near(after.loc["z"], stats.norm.sf(1.96 - 2.8), "rejection")
     assert after.loc["z", "power"] == after.loc["z", "rejection"]
     assert after.loc["corrected", "power"] == before.loc["corrected", "power"]
-    assert "corrected returns its own p-value, which is used as it is: null_value" in capsys.readouterr().err
+    assert "own p-value is used as it is, so null_value does not change that of corrected" in capsys.readouterr().err
     by_hand = simstudy.summarize(rows.assign(null_value=-0.7), measures=BOTH)
     assert by_hand["rejection"].tolist() == after["rejection"].tolist()
 
@@ -196,10 +196,10 @@ def test_an_alternative_decides_as_scipy_and_changes_no_row(capsys, cli):
     assert summary[["alternative", "margin"]].iloc[0].tolist() == ["greater", 0.1]
     said = capsys.readouterr().err
     assert "Nothing to compute" in said
-    assert "scipys returns its own p-value, which is used as it is: alternative=greater with margin=0.1" in said
+    assert "alternative=greater with margin=0.1 does not change that of scipys" in said
     assert "the target is between -0.6 and 0.6" in cli("summarize", alternative="equivalence", margin=0.6).text
     axis = simstudy.plot(alternative="greater", margin=0.1).axes[0]
-    assert axis.get_xlabel() == "Power (greater)"
+    assert axis.get_xlabel() == "Power (greater, margin 0.1)"
 
 
 def test_an_own_p_value_that_equals_walds_is_still_its_own():
@@ -222,6 +222,20 @@ def test_each_end_of_an_interval_is_a_one_sided_test(keys, capsys):
     capsys.readouterr()
     run(interval, **keys)
     assert "is a test at 0.025. Give that as alpha, or run with level=0.9 alpha=0.05" in capsys.readouterr().err
+    run(bound, **keys, alpha=0.025)
+    assert "a one-sided 0.95 interval is a test at 0.05" in capsys.readouterr().err
+
+
+def test_a_hypothesis_that_looks_unmeant_is_pointed_out(capsys):
+    run(z, M=5, null_value=1, alternative="equivalence", margin=1.25, level=0.9)
+    said = capsys.readouterr().err
+    assert "return their logarithms, with null_value=0 and margin=0.2231" in said
+    assert "give alpha=0.05" in said
+
+
+def test_a_function_can_select_the_rows_that_reject():
+    found = run(z, M=50, measures={"exaggerated": lambda rows: rows.estimate[rows.rejects].mean()})
+    assert found["exaggerated"].item() == pytest.approx(simstudy.load().query("p_value <= 0.05")["estimate"].mean())
 
 
 def test_built_in_methods_follow_the_alternative_on_a_ratio():
@@ -242,7 +256,7 @@ def test_built_in_methods_follow_the_alternative_on_a_ratio():
     [
         ({"alternative": "equivalence"}, "needs margin="),
         ({"margin": 0.2}, "margin needs an alternative"),
-        ({"alternative": "greater", "margin": -0.2}, "distance from null_value"),
+        ({"alternative": "greater", "margin": -0.2}, "one distance from null_value"),
         ({"alternative": "grater"}, "Did you mean 'greater'"),
         ({"alternative": ["less", "greater"]}, "one value"),
         ({"alternative": "less", "margin": 0.8, "scale": "ratio"}, "a factor above 1"),

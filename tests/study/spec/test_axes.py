@@ -89,6 +89,7 @@ def test_a_scenario_that_leaves_a_parameter_out_shows_its_default():
         process=process, scenarios=[{}, {"means": (0, 0), "sd": 1}, {"means": [0, 0]}, {"means": (1, 1)}, {"sd": 2}]
     )
     assert summary[["process.means", "process.sd"]].to_numpy().tolist() == [["(0, 0)", 1], ["(1, 1)", 1], ["(0, 0)", 2]]
+    assert [len(simstudy.summarize(means=wanted)) for wanted in ("[1,1]", (0, 0), [1, 1])] == [1, 2, 1]
 
 
 def test_an_edited_default_replaces_the_rows_of_that_value_and_mixes_none():

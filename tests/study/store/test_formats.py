@@ -29,12 +29,12 @@ def old():
     return shutil.copytree(DATA / "format-1", "old")
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3", "format-4"])
 def test_a_stored_run_opens_whole(name):
     rows = simstudy.load(DATA / name)
     text = dict.fromkeys(("model", "message", "warning", "case", "series"), str)
     expected = read_exactly(DATA / name / "rows.csv", dtype=text)
-    expected = expected.fillna({column: "" for column in ("message", "warning") if column in expected})
+    expected = expected.fillna({column: "" for column in ("message", "warning", "tested_by") if column in expected})
     pd.testing.assert_frame_equal(rows[list(expected)], expected, check_exact=True, check_dtype=False)
     counted = simstudy.summarize(DATA / name)[["n", "n_failed", "n_excluded"]].to_numpy().sum()
     assert counted == (~expected["series"].isin(expected.query("status == 'not_returned'")["series"])).sum()
@@ -44,6 +44,35 @@ def test_format_3_keeps_what_its_runs_observed_and_retried(capsys):
     summary = simstudy.summarize(DATA / "format-3", model="draw").set_index("method")
     assert "the method unseeded gave two different answers" in capsys.readouterr().err
     assert (summary.loc["retried", "n_failed"], summary.loc["one_sided", "n_unbounded"]) == (0, 6)
+
+
+def test_format_4_keeps_its_tests_defaults_warnings_and_answers(capsys):
+    folder = DATA / "format-4"
+    kinds = simstudy.load(folder).groupby("method")["tested_by"].first()
+    assert kinds[["wald", "own_p", "interval", "both", "bootstrap_percentile"]].tolist() == [
+        *("wald", "p_value", "interval", "both", "resamples")
+    ]
+    assert set(simstudy.summarize(folder, model="draw")["process.shift"]) == {0.5, -0.5}
+    said = capsys.readouterr().err
+    assert "from the process in 4 of the replicates (shift=-0.5)" in said
+    assert "distinct data" not in said
+    axis = simstudy.plot(folder, model="count", kind="sweep", measures="width").axes[0]
+    assert [text.get_text() for text in axis.texts] == ["goal 0.5", "16"]
+
+
+def test_a_rerun_at_a_default_replaces_the_rows_of_format_3_that_left_it_out():
+    def draw(n, rng, sd=1):
+        return rng.normal(0, sd, n)
+
+    keys = {"process": draw, "methods": {"m": lambda y, rng: y.mean()}, "truth": 0, "N": 5, "M": 2, "out": "o"}
+    simstudy.run(**keys)
+    (request,) = Path("o").rglob("request-*.json")
+    record = json.loads(request.read_text()) | {"format": 3}
+    del record["case"]["process"]["defaults"]
+    record["case"]["key"] = "of earlier code"
+    request.write_text(json.dumps(record))
+    simstudy.run(**keys | {"methods": {"m": lambda y, rng: y.mean() + 0}}, parameters={"sd": [1, 2]})
+    assert simstudy.summarize("o")["process.sd"].tolist() == [1, 2]
 
 
 def test_format_1_replays(old, cli):
