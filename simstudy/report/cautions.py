@@ -92,12 +92,14 @@ def _message_remarks(part: Part, causes: list[Cause]) -> Iterator[Remark]:
     """Yield the remarks on the built-in methods' messages. Those that only a few replicates have share one note."""
     series_of_row = part.summary.series_of_row
     sizes = np.bincount(series_of_row)
+    # One or two rows are over 1% of a short series, such as `solve` makes, but say little beside longer ones.
+    fewest = np.maximum(RARE * sizes, min(3, RARE * sizes.max()))
     common, rare = [], []
     for cause in causes:
         if cause.first.kind in message_kinds.NOTES:
             done = message_kinds.NOTES[cause.first.kind]
             yield Remark(Gravity.NOTE, f"{done} in {_data_sets(part, cause.rows)} of the replicates.")
-        elif (np.bincount(series_of_row[cause.rows], minlength=len(sizes)) / sizes).max() < RARE:
+        elif (np.bincount(series_of_row[cause.rows], minlength=len(sizes)) < fewest).all():
             rare.append(cause.rows)
         else:
             common.append(cause)
@@ -111,14 +113,18 @@ def _quotations(
     part: Part, causes: list[Cause], gravity: Gravity, word: str, of_process: bool = False
 ) -> Iterator[Remark]:
     """Yield a remark that starts with `word` for each of the first causes, and one that counts the rest."""
+    if not causes:
+        return
     by_position = dict(zip(part.positions, part.rows, strict=True))
     names = {place: str(row["method"]) if row["causal"] else row["label"] for place, row in by_position.items()}
-    places = {place: scenario_text(row, part.varied) for place, row in by_position.items()}
+    cases = {place: row.get("case", row["scenario"]) for place, row in by_position.items()}
+    row_of_case = {cases[place]: row for place, row in by_position.items()}
+    places = {case: scenario_text(row, part.varied) for case, row in row_of_case.items()}
     for cause in causes[:MOST_CAUSES]:
         series = np.unique(part.summary.series_of_row[cause.rows])
         methods = [names[place] for place in series]
         who = "every method" if 2 < len(set(names.values())) == len(set(methods)) else named(methods)
-        met = [places[place] for place in series]
+        met = [places[cases[place]] for place in series]
         where = f" ({first_few(met)})" if any(met) and (of_process or set(met) != set(places.values())) else ""
         count = _data_sets(part, cause.rows)
         yield Remark(

@@ -69,6 +69,9 @@ def parts_of(summary: Summary) -> list[Part]:
 
 def whole_of(summary: Summary) -> Part:
     """Return all of a summary as one part. The cases of several tables become scenarios of a general one."""
+    series = summary.series
+    if "case" in series and series.loc[series["causal"], "case"].nunique() > 1:  # which spares making many parts
+        return as_general(summary)
     first, *others = parts_of(summary)
     return as_general(summary) if others else first
 

@@ -5,6 +5,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import simstudy
@@ -40,6 +41,9 @@ def test_a_caution_in_under_one_percent_of_the_replicates_is_only_counted(capsys
     for count, said in ((2, "Rare cautions, in 2 of the"), (3, "Caution from m in 3 of the")):
         simstudy.summarize(rows.assign(message=np.where(rows["replicate"] < count, "There are few clusters.", "")))
         assert said in capsys.readouterr().err
+    short = rows[:20].assign(series="short", N=5, message=["There are few clusters.", *[""] * 19])
+    simstudy.summarize(pd.concat([rows, short]))
+    assert "Rare cautions, in 1 of the" in capsys.readouterr().err
 
 
 def test_every_kind_of_message_is_one_that_the_methods_give():
