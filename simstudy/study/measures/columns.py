@@ -104,6 +104,11 @@ def is_ok(rows: pd.DataFrame) -> Array:
     return rows["status"].isin(["ok"]).to_numpy()
 
 
+def is_used(rows: pd.DataFrame) -> Array:
+    """Say which rows succeeded and are not marked `excluded`."""
+    return is_ok(rows) & (numbers(rows, "excluded", 0) == 0)
+
+
 def any_in_group(chosen: Array, groups: Array) -> Array:
     """Say for each row whether any row of its group is among those `chosen`."""
     return (np.bincount(groups, chosen) > 0)[groups]

@@ -36,8 +36,7 @@ def in_common_replicates(rows: pd.DataFrame, series: Array, scenario_of_series: 
         raise InputError("failures=common compares methods replicate by replicate. Name that column with replicate=.")
     scenario = scenario_of_series[series]
     data_set = _data_sets(rows, scenario)
-    was_excluded = columns.numbers(rows, "excluded", 0) != 0
-    successes = np.bincount(data_set, columns.is_ok(rows) & ~was_excluded)
+    successes = np.bincount(data_set, columns.is_used(rows))
     method_counts = np.bincount(scenario_of_series)
     return rows.assign(excluded=successes[data_set] < method_counts[scenario])
 
@@ -50,7 +49,7 @@ def with_common_results(
     A method can succeed and yet lack one result, such as its loss or its p-value. That must not favour it either.
     """
     data_set = _data_sets(rows, scenario_of_series[series])
-    used = columns.is_ok(rows) & (columns.numbers(rows, "excluded", 0) == 0)
+    used = columns.is_used(rows)
     blanked = {}
     for name in names:
         values = columns.numbers(rows, name)

@@ -46,7 +46,7 @@ class Replicates:
     def of(cls, rows: pd.DataFrame) -> "Replicates":
         """Read a study's rows into arrays with one entry for each row."""
         ok = columns.is_ok(rows)
-        used = ok & (columns.numbers(rows, "excluded", 0) == 0)
+        used = columns.is_used(rows)
 
         def of_used(name: str) -> Array:
             return np.where(used, columns.numbers(rows, name), np.nan)

@@ -32,7 +32,7 @@ def series_of(rows: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, Array]:
         kept = ~pd.Series(series * len(rows) + columns.codes(rows["replicate"])).duplicated().to_numpy()
     if (not_returned := rows["status"].isin([NOT_RETURNED]).to_numpy()).any():
         # A call that fails does so for every target, also for those that the method never estimates.
-        ok = rows["status"].isin(["ok"]).to_numpy()
+        ok = columns.is_ok(rows)
         is_estimated = (np.bincount(series, not_returned) == 0) | (np.bincount(series, ok) > 0)
         kept = kept & is_estimated[series]
     if not kept.any():

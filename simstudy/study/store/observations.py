@@ -11,14 +11,14 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simstudy.base.errors import InputError, listing
 from simstudy.base.files import is_file, write_atomically
 from simstudy.study.code.inputs import checksum
 from simstudy.study.spec.parts import digest
 from simstudy.study.store.catalogue import Entry
-from simstudy.study.store.records import FORMAT, files_in, read_record
+from simstudy.study.store.records import FORMAT, read_dispensable
 
 PROCESS = "process"
 METHOD = "method"
@@ -40,19 +40,12 @@ def write_observation(folder: Path, observation: Observation) -> None:
 
 def _read_observations(folder: Path) -> Iterator[Observation]:
     """Yield the observations in a case's folder, and raise an InputError for a damaged one."""
-    for path in files_in(folder, "observed-*.json"):
-        try:
-            record = read_record(path)
-            yield Observation(
-                list(map(str, record["series"])),
-                dict(record["files"]),
-                record["unrepeatable"],
-                bool(record.get("coarse")),
-            )
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError) as error:
-            raise InputError(f"{path} is damaged. Delete it; no row is lost.") from error
+
+    def observation(record: dict[str, Any]) -> Observation:
+        series = list(map(str, record["series"]))
+        return Observation(series, dict(record["files"]), record["unrepeatable"], bool(record.get("coarse")))
+
+    return read_dispensable(folder, "observed-*.json", observation)
 
 
 def has_coarse_data(folder: Path) -> bool:

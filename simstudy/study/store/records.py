@@ -12,9 +12,9 @@ import json
 import os
 import platform
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from simstudy.base.errors import InputError
 from simstudy.base.files import read_bytes
@@ -25,6 +25,7 @@ from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store import format_1
 
 FORMAT = 4
+Built = TypeVar("Built")
 PACKAGES = ("simstudy", "numpy", "numba", "scipy", "pandas", "pyarrow", "formulaic", "statsmodels", "scikit-learn")
 
 
@@ -205,6 +206,20 @@ def _request_from_record(folder: Path, record: dict[str, Any], domains: Domains)
         format=record["format"],
         content=record.get("content", ""),
     )
+
+
+def read_dispensable(folder: Path, pattern: str, build: Callable[[dict[str, Any]], Built]) -> Iterator[Built]:
+    """Yield what `build` makes of each matching record in a case's folder. Such a record can go without any row.
+
+    A damaged one raises an InputError.
+    """
+    for path in files_in(folder, pattern):
+        try:
+            yield build(read_record(path))
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{path} is damaged. Delete it; no row is lost.") from error
 
 
 def read_record(path: Path) -> dict[str, Any]:

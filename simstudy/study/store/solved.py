@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
 from simstudy.study.spec.parts import digest
 from simstudy.study.spec.summary_keys import SummaryKeys
-from simstudy.study.store.records import FORMAT, files_in, read_record
+from simstudy.study.store.records import FORMAT, read_dispensable
 
 
 class StoredAnswer(NamedTuple):
@@ -38,11 +37,6 @@ def write_answer(folder: Path, answer: StoredAnswer) -> None:
 
 def read_answers(folder: Path) -> Iterator[StoredAnswer]:
     """Yield the answers in a case's folder, and raise an InputError for a damaged one."""
-    for path in files_in(folder, "solved-*.json"):
-        try:
-            record = read_record(path)
-            yield StoredAnswer(*(record[name] for name in StoredAnswer._fields))
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError) as error:
-            raise InputError(f"{path} is damaged. Delete it; no row is lost.") from error
+    return read_dispensable(
+        folder, "solved-*.json", lambda record: StoredAnswer(*(record[name] for name in StoredAnswer._fields))
+    )
