@@ -41,6 +41,7 @@ def run(
     level: float | Sequence[float] | None = None,
     timeout: float | None = None,
     retry: bool | None = None,
+    recheck: bool | None = None,
     inputs: File | Sequence[File] | None = None,
     study: File | None = None,
     config_dir: File | None = None,
@@ -108,6 +109,7 @@ def run(
         level: The level of intervals and tests. Default 0.95.
         timeout: Seconds for one call of your own method, after which its row gets the status `timeout`.
         retry: Compute the rows that failed again, as after a fault of the machine. Default False.
+        recheck: Before stored rows are reused, compute one replicate again and compare it. Default True.
         inputs: Files or folders that the code reads. When their content changes, the rows are recomputed.
         study: A YAML study file, or its folder.
         config_dir: A folder that Hydra searches after conf/, with models of your own such as model/6.yaml.

@@ -7,7 +7,7 @@ usage: simstudy reproduce [key=value ...]
   data    rhc.csv; without it, the copy that `simstudy rhc` cached, if any
   model   only these models                                              (all)
 
-M, R, seed and n_jobs are as for `run`. Stored replicates are not recomputed.
+M, R, seed, n_jobs and recheck are as for `run`. Stored replicates are reused.
 """
 
 from simstudy.api.domains import DOMAINS

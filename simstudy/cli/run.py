@@ -22,6 +22,7 @@ usage: simstudy run model=2 effect=het [key=value ...]
   process      your own process as file.function, with truth= and process.*
   timeout      seconds for one call of a method of your own
   retry        true computes failed rows again
+  recheck      false reuses stored rows without computing one again
   target_mcse  stop before M once every coverage is this precise; for another
                measure, as in target_mcse.loss_mean=0.01
   failed_draws on an error in the process: stop, or count to record it as a

@@ -17,7 +17,7 @@ from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.plan import Case
 
 CAUSAL = Causal(ALL_METHODS)
-KEYS = ("model", "M", "R", "seed", "n_jobs", "out")  # those that a reproduction may change
+KEYS = ("model", "M", "R", "seed", "n_jobs", "recheck", "out")  # those that a reproduction may change
 
 
 def study_keys(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,12 +13,11 @@ import numpy as np
 from simstudy.analysis.analysis import Analysis
 from simstudy.analysis.coding import is_factor
 from simstudy.base.arrays import Array
+from simstudy.base.versions import VERSIONS
 from simstudy.causal.formulas.parsing import formula_variables
 from simstudy.causal.matrices import model_matrix
 from simstudy.causal.simulation.sampler import POTENTIAL_OUTCOMES
-from simstudy.plasmodes import process
 from simstudy.plasmodes.population import SUPPLIED_SCORES, Population
-from simstudy.study.code.sources import fingerprint
 
 BEFORE_A_LEVEL = re.compile(r"""[\["']""")  # as in site[north] and I(site == "north")
 RESERVED = ("Z", "Y", *POTENTIAL_OUTCOMES, SUPPLIED_SCORES)  # the other columns of a drawn data set
@@ -58,7 +57,7 @@ def population_of(analysis: Analysis) -> Population:
         outcome_model=options.outcome_model,
         scale=options.scale,
         trim=options.trim,
-        code=fingerprint(process.__name__),
+        code=VERSIONS["plasmode process"],
     )
 
 

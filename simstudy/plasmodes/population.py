@@ -64,7 +64,7 @@ class Population:
     outcome_model: str  # the name of the outcome's family, or "auto"
     scale: str  # of the effect: "difference", "ratio" or "odds_ratio"
     trim: float | None  # the estimands keep only the rows with scores between trim and 1 − trim
-    code: str  # a fingerprint of the code that draws the data sets
+    code: str  # the declared version of the code that draws the data sets
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle only the fields, so that copies and the checksum omit the fits, whose last digits vary by machine."""

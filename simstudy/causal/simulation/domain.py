@@ -78,7 +78,6 @@ class Causal(Domain):
     }
     sampler = TreatmentData()
     layout = CAUSAL_LAYOUT
-    truth_module = true_effects.__module__
     processes: ClassVar = {"simstudy.dgp.li_li.LiLi": LiLi}
     adapter = built_in.BuiltInMethod
 

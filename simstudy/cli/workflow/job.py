@@ -21,7 +21,7 @@ from simstudy.base.files import writable_folder, write_atomically
 from simstudy.cli.workflow.pilot import measure
 from simstudy.cli.workflow.plan import VARIABLE, Plan
 from simstudy.study.code import objects, payload
-from simstudy.study.code.components import current_fingerprint, engine_code
+from simstudy.study.code.components import current_code
 from simstudy.study.code.inputs import checksum
 from simstudy.study.execute.runner import compute_part, run_study
 from simstudy.study.spec.plan import Study
@@ -101,6 +101,6 @@ def _changes_since_planning(study: Study) -> list[str]:
     changed += [
         f"The code of {component.target}"
         for component in components.values()
-        if current_fingerprint(component, first.domain) != component.code
+        if current_code(component) != component.code
     ]
-    return changed if engine_code(first.domain) == first.engine else ["simstudy"]
+    return changed if first.domain.version == first.engine else ["simstudy"]

@@ -2,7 +2,7 @@
 
 A case is a data-generating process with one value of every setting. Cases are put in groups. Each group has a pilot
 job, which measures time and memory, and a job for each shard (a range of replicates), which leaves a marker file when
-done. Planning tries the first case on a trial data set, but runs no method and leaves simulated truths to the pilots.
+done. Planning tries the first case on a trial data set and rechecks stored rows, but leaves truths to the pilots.
 """
 
 import dataclasses
@@ -20,6 +20,7 @@ from simstudy.cli.workflow.plan import Plan
 from simstudy.paper import study as paper
 from simstudy.study.code import loading
 from simstudy.study.execute import memory, preflight
+from simstudy.study.execute.recheck import Rechecker
 from simstudy.study.spec.compose import WHOLE
 from simstudy.study.spec.configure import configure
 from simstudy.study.spec.parts import Truth, digest
@@ -50,9 +51,10 @@ def planned(config: Mapping[str, Any], typed: Sequence[str] = ()) -> tuple[Plan,
     is_paper = keys.keys() <= set(paper.KEYS)
     if data is not None and not is_paper:
         raise InputError(f"data= belongs to the paper's study, whose other keys are {', '.join(paper.KEYS)}.")
-    report_keys = keys | {"data": data} if is_paper else {}
+    report_keys = keys | {"data": data, "recheck": False} if is_paper else {}
     study = _checked_study(paper.study_keys(keys) if is_paper else keys)
     check_summary(study)
+    study = dataclasses.replace(Rechecker().rechecked(study), recheck=False)  # once, and not in each job
     report_keys["to"] = Path(str(to)).expanduser() if to else study.out / ("paper" if is_paper else "report")
     report_keys = {key: _comma_separated(value) for key, value in report_keys.items() if value is not None}
 

@@ -1,67 +1,37 @@
-"""Finding a study's processes and methods, and fingerprinting (hashing) their code.
-
-A *component* is a process (the code that draws a data set) or a method. It is either *named*, by a built-in's id or as
-`file.function`, or *passed* from Python as an object, which makes it `live`. Here a *target* is the name of a
-component's code, as in Hydra's `_target_`. A *domain* is a kind of study, and supplies the built-in components.
-"""
+"""Finding a study's processes and methods, and identifying their code."""
 
 import dataclasses
 import sys
 from typing import Any
 
 from simstudy.base.errors import InputError
+from simstudy.base.versions import VERSIONS
 from simstudy.study.code import loading
-from simstudy.study.code.inputs import possible_data_files
+from simstudy.study.code.libraries import is_simstudy
 from simstudy.study.code.objects import PassedObjects
 from simstudy.study.code.signatures import NO_DEFAULT, Declared
-from simstudy.study.code.sources import (
-    editable_files,
-    file_fingerprints,
-    fingerprint,
-    is_simstudy,
-    local_file,
-    source_files,
-    syntax,
-)
-from simstudy.study.spec.domain import Domain, Domains
-from simstudy.study.spec.parts import Component, digest
+from simstudy.study.code.sources import file_fingerprints, fingerprint, local_file, source_files
+from simstudy.study.spec.domain import Domains
+from simstudy.study.spec.parts import Component
 
 PASSED = "<passed>"  # the `target` of a passed object that cannot be imported by name
-# The modules that, with all that they import, turn a process and its methods into rows.
-ENGINE = ("simstudy.study.compute.replicate", "simstudy.study.compute.user_method")
 
 
-def engine_code(domain: Domain) -> str:
-    """Fingerprint the part of simstudy that computes rows: the ENGINE modules and the module of `domain.sampler`."""
-    return digest([fingerprint(module) for module in (*ENGINE, type(domain.sampler).__module__)])
+def current_code(component: Component) -> str:
+    """Return a built-in's declared version, or the fingerprint of a named component's files as they are now."""
+    return VERSIONS[component.target] if component.built_in else fingerprint(component.module, component.folder)
 
 
-def current_fingerprint(component: Component, domain: Domain) -> str:
-    """Fingerprint a named component from its files. For a built-in method, add the adapter class that calls it."""
-    code = fingerprint(component.module, component.folder)
-    return digest(code, fingerprint(domain.adapter.__module__)) if component.target in domain.methods else code
-
-
-def with_current_code(component: Component, domain: Domain) -> Component:
-    """Return a named component with the fingerprint of its files as they are now.
-
-    A user's component also gets its `reads` and `data_files` anew.
-    """
-    component = dataclasses.replace(component, code=current_fingerprint(component, domain))
-    if component.built_in:
-        return component
-    files = editable_files(component.module, component.folder).items()
-    texts = (text for name, path in files for text in syntax(name, path).texts)
-    return dataclasses.replace(
-        component, reads=file_fingerprints(component.module, component.folder), data_files=possible_data_files(texts)
-    )
+def with_current_code(component: Component) -> Component:
+    """Return a built-in or named component with its `code` and `reads` as they are now."""
+    reads = {} if component.built_in else file_fingerprints(component.module, component.folder)
+    return dataclasses.replace(component, code=current_code(component), reads=reads)
 
 
 class Components:
     """The source of one study's components. It looks each up once, however many cases use it."""
 
-    def __init__(self, domain: Domain, domains: Domains, folder: str) -> None:
-        self._domain = domain
+    def __init__(self, domains: Domains, folder: str) -> None:
         self._domains = domains
         self._folder = folder
         self._by_target: dict[str, Component] = {}
@@ -103,7 +73,7 @@ class Components:
         """Return the component that a built-in's id or `file.function` names."""
         if target not in self._by_target:
             component = self._locate(self._domains.permanent_id(target))
-            self._by_target[target] = with_current_code(component, self._domain)
+            self._by_target[target] = with_current_code(component)
         return dataclasses.replace(self._by_target[target], options=options)
 
     def _locate(self, target: str) -> Component:
@@ -127,10 +97,7 @@ class Components:
         The command `replay` can then import it later.
         """
         code = self.passed_objects.code(value, what)
-        hasher = self.passed_objects.hashers[code]
-        component = Component(
-            PASSED, options, code, live=True, reads=hasher.reads, data_files=possible_data_files(hasher.texts)
-        )
+        component = Component(PASSED, options, code, live=True, reads=self.passed_objects.hashers[code].reads)
         module = getattr(value, "__module__", None) or "__main__"
         name = getattr(value, "__qualname__", "")
         if module == "__main__" or is_simstudy(module) or getattr(sys.modules.get(module), name, None) is not value:

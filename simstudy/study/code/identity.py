@@ -1,23 +1,19 @@
-"""Fingerprinting (hashing) an object as it is in memory: its code, what it captures, and the globals that it reads.
+"""Fingerprinting an object as it is in memory: its code, what it captures, and the globals that it reads.
 
 A library's functions and classes count by name and version. Everything of the user's counts by value. The fingerprint
 enters the keys of stored rows, so every word that is hashed here, and its order, is part of the stored format.
 
 A *formula* is a string such as "y ~ f(x)". Each name in it may mean a column of the data or one of the user's globals.
-A *worker* is another Python process, to which the object is sent.
 """
 
-import contextlib
 import functools
+import gc
 import hashlib
-import importlib.metadata
-import importlib.util
 import os
 import random
 import sys
 import uuid
 from collections.abc import Iterable
-from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, MemberDescriptorType, ModuleType
 from typing import Any
 
@@ -25,14 +21,12 @@ import numpy as np
 
 from simstudy.base.errors import InputError
 from simstudy.study.code import reads, sources
-from simstudy.study.code.added_paths import may_change_the_path, possible_folders
+from simstudy.study.code.libraries import is_library, user_compiled_file, version
+from simstudy.study.code.syntax import READS_THE_ENVIRONMENT
 
 # simstudy seeds these before every call of a user's code, so their state is no part of any fingerprint.
 GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random.random.__self__}  # type: ignore[attr-defined]
-STANDARD_LIBRARY = Path(os.__file__).parent
 READS_ANYTHING = {"eval", "exec", "globals", "__import__"}  # builtins whose reads cannot be seen in the bytecode
-READS_THE_ENVIRONMENT = {"environ", "getenv"}
-ABSENT = "absent"  # the version of a library that is not installed
 # Attributes that do not change what a module, a class or a function does.
 NOT_CONTENT = {
     *("__builtins__", "__cached__", "__doc__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
@@ -40,55 +34,6 @@ NOT_CONTENT = {
     # From Python 3.14 annotations are a function, which captures the whole class and caches what it returns.
     *("__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__", "__classdictcell__"),
 }
-
-
-def is_library(name: str | None, user_packages: Iterable[str] = ()) -> bool:
-    """Return whether the module of this name counts by its version, as a library's does, instead of by its content.
-
-    Python's own modules, simstudy, compiled modules and installed packages are libraries, except for the installed
-    packages in `user_packages`.
-    """
-    top_package = (name or "builtins").partition(".")[0]
-    if top_package == "__main__":  # whatever program started Python
-        return False
-    if sources.is_simstudy(top_package):
-        return True
-    file = getattr(sys.modules.get(name or ""), "__file__", None)
-    if file is not None and not file.endswith(".py"):  # compiled code has no value to send
-        return True
-    file = (
-        file or getattr(sys.modules.get(top_package), "__file__", None) or next(iter(_package_paths(top_package)), None)
-    )
-    if top_package in sys.stdlib_module_names:  # unless a file of the user's has taken the name
-        return file is None or Path(file).is_relative_to(STANDARD_LIBRARY) or sources.is_installed(Path(file))
-    return file is not None and sources.is_installed(Path(file)) and top_package not in user_packages
-
-
-@functools.cache
-def _distribution_version(top_package: str) -> str | None:
-    with contextlib.suppress(importlib.metadata.PackageNotFoundError, ValueError):
-        return importlib.metadata.version(top_package)
-    return None
-
-
-def version(module: str | None) -> str:
-    """Return the version of the library that a module belongs to, or ABSENT if that is not installed.
-
-    It is empty for Python's own modules and simstudy, whose versions do not count. It is the text "None" for a library
-    that states no version. For a module that the user has compiled, it is the start of the file's checksum.
-    """
-    if module and _is_user_compiled(module):  # the `text` of a compiled file is its checksum
-        return sources.syntax(module, Path(str(sys.modules[module].__file__))).text[:16]
-    top_package = (module or "builtins").partition(".")[0]
-    if top_package in sys.stdlib_module_names or sources.is_simstudy(top_package):
-        return ""
-    if top_package not in sys.modules and importlib.util.find_spec(top_package) is None:
-        return ABSENT
-    return str(getattr(sys.modules.get(top_package), "__version__", None) or _distribution_version(top_package))
-
-
-def _package_paths(top_package: str) -> list[str]:
-    return list(getattr(sys.modules.get(top_package), "__path__", []))
 
 
 def content(namespace: Any) -> dict[str, Any]:
@@ -107,7 +52,7 @@ class ObjectHasher:
         whole_modules: The user's modules that the object captures or imports as modules.
         named_globals: Each of the user's functions, with those of its globals that a formula's text names.
         libraries: The version of each library that the object uses, apart from Python's own and simstudy.
-        module_files: The fingerprint of each (module, folder) that a worker will import from its file.
+        module_files: The fingerprint of each module that a worker will import from its file.
         reads: A fingerprint of each variable and file that the object reads, to tell a user which one has changed.
         in_formulas: A fingerprint of each data value among the `named_globals`. These are no part of `code`, since a
             column of the data with the same name would be used in their place.
@@ -124,7 +69,7 @@ class ObjectHasher:
         self.whole_modules: dict[str, ModuleType] = {}
         self.named_globals: list[tuple[FunctionType, dict[str, Any]]] = []
         self.libraries: dict[str, str] = {}
-        self.module_files: dict[tuple[str, str], str] = {}
+        self.module_files: dict[str, str] = {}
         self.reads: dict[str, str] = {}
         self.in_formulas: dict[str, str] = {}
         self.variables: set[str] = set()
@@ -136,14 +81,11 @@ class ObjectHasher:
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}  # by id(): each object's place in the walk, and the object
         self._functions: list[FunctionType] = []  # the user's functions that have been visited
-        self._path_changers: list[FunctionType] = []  # those of them that may change sys.path
-        self._imports: list[str] = []  # the modules that they may import
         self._reads_environment = False
         self._user_packages = _user_packages(subject)
 
         self._visit(subject, "it")
         self._visit_named_globals()
-        self._visit_added_paths()
         if self._reads_environment:
             self.variables = self.texts  # any string may be the name of one
             self._add(sorted((name, os.environ[name]) for name in self.texts.intersection(os.environ)))
@@ -152,23 +94,15 @@ class ObjectHasher:
     def _add(self, *words: object) -> None:
         self._hash.update(ascii(words).encode())
 
-    def _version(self, module: str) -> str:
+    def _version(self, module: str, as_installed: bool = False) -> str:
         """Return the version of a module's library, and record it in `libraries`."""
-        if _is_user_compiled(module):
+        if file := user_compiled_file(module):
             if module not in self.libraries:
-                file = Path(str(sys.modules[module].__file__)).resolve()
-                self.libraries[module] = self.reads[str(file)] = version(module)
+                self.libraries[module] = self.reads[str(file.resolve())] = version(module)
             return self.libraries[module]
-        if library_version := version(module):
+        if library_version := version(module, as_installed):
             self.libraries[module.partition(".")[0]] = library_version
         return library_version
-
-    def _file_fingerprint(self, module: str, folder: str) -> str:
-        """Return the fingerprint of a module's files, and record it in `module_files`."""
-        if (module, folder) not in self.module_files:
-            self.module_files[module, folder] = sources.fingerprint(module, folder)
-            self.reads |= sources.file_fingerprints(module, folder)
-        return self.module_files[module, folder]
 
     def _is_library(self, module: str | None) -> bool:
         """Return whether a module is a library's. If it is the user's and is loaded, record it in `modules`."""
@@ -269,9 +203,10 @@ class ObjectHasher:
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):  # pickle would look the object up by this name
             module = getattr(value, "__module__", None)
-            self._add("named", module, reduced, _is_user_compiled(module) and self._version(str(module)))
+            self._add("named", module, reduced, bool(user_compiled_file(module)) and self._version(str(module)))
         else:  # the fourth and fifth parts are iterators, over a list's items and a dict's
             parts = [list(part) if index in (3, 4) and part else part for index, part in enumerate(reduced)]
+            parts[2:3] = [_without_unset_memory(value, state) for state in parts[2:3]]
             self._visit_all("object", parts, name)
 
     def _visit_module(self, module: ModuleType) -> None:
@@ -332,10 +267,7 @@ class ObjectHasher:
             self.reads_anything = True
             self.obstacle = self.obstacle or f"{code.co_name} uses {min(dynamic_reads)}, which may read anything"
         self._reads_environment |= bool(READS_THE_ENVIRONMENT & attributes)
-        if may_change_the_path(attributes):
-            self._path_changers.append(function)
         for module in reads.imported_modules(function):
-            self._imports.append(module)
             self._visit_import(module)
 
     def _visit_import(self, module: str) -> None:
@@ -347,21 +279,14 @@ class ObjectHasher:
         if module in sys.modules and not self._is_library(module):
             self._visit(sys.modules[module], module)
         elif module not in sys.modules and sources.is_editable(module):  # it is one of the user's files
-            self._add("file", self._file_fingerprint(module, ""))
+            if module not in self.module_files:
+                self.module_files[module] = sources.fingerprint(module)
+                self.reads |= sources.file_fingerprints(module, "")
+            self._add("file", self.module_files[module])
             for loaded in sorted(sources.editable_files(module, "").keys() & sys.modules.keys()):
                 self._visit(sys.modules[loaded], loaded)
-        elif "." not in module or _is_user_compiled(module):
-            self._add(self._version(module))
-
-    def _visit_added_paths(self) -> None:
-        """Add to the hash the modules that the object may import from folders that it puts on sys.path itself."""
-        for function in self._path_changers:
-            file = function.__globals__.get("__file__")
-            folders = possible_folders(self.texts, file and Path(file))
-            for module in sorted(set(self._imports) - sys.modules.keys()):
-                self._add(
-                    [self._file_fingerprint(module, str(folder)) for folder in sources.folders_with(module, folders)]
-                )
+        elif "." not in module or user_compiled_file(module):
+            self._add(self._version(module, as_installed=True))
 
     def _visit_named_globals(self) -> None:
         """Fingerprint the globals that are named in strings which look like formulas, such as "y ~ f(x)".
@@ -386,11 +311,13 @@ class ObjectHasher:
                 self.obstacle = earlier_obstacle
 
 
-def _is_user_compiled(module: str | None) -> bool:
-    """Return whether a loaded module is an extension that the user has built, which no version number describes."""
-    file = Path(getattr(sys.modules.get(module or ""), "__file__", None) or "")
-    is_standard = (module or "").partition(".")[0] in sys.stdlib_module_names
-    return sources.is_compiled(file) and not (is_standard or sources.is_installed(file))
+def _without_unset_memory(value: Any, state: Any) -> Any:
+    """Return an object's pickled state without the buffers that libraries are known to leave unset."""
+    module = type(value).__module__
+    if module.startswith("statsmodels.") and type(state) is dict:
+        return {name: part for name, part in state.items() if not name.startswith("_tmp")}
+    is_kd_tree = module.startswith("scipy.spatial.") and type(value).__name__.endswith("KDTree")
+    return state[1:] if is_kd_tree else state  # its nodes hold pointers, and follow from the rest
 
 
 def _user_packages(subject: Any) -> set[str]:
@@ -432,6 +359,10 @@ def _inner_functions(value: Any) -> list[Any] | None:
         return [value.func]
     if isinstance(value, staticmethod | classmethod | functools._lru_cache_wrapper):
         return [value.__wrapped__]
+    if isinstance(value, np.ufunc) and (inner := list(filter(callable, gc.get_referents(value)))):
+        return [*inner, value.nin, value.nout, value.identity]  # from np.frompyfunc, which has no attribute for it
     if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-        return [value.py_func, value.targetoptions]
+        # Without declared types, its signatures only show how it has been called so far.
+        declared = [] if getattr(value, "_can_compile", True) else value.nopython_signatures
+        return [value.py_func, value.targetoptions, *map(str, [*declared, *value.locals.items()])]
     return None

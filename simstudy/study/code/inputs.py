@@ -1,14 +1,18 @@
-"""The key `inputs`, which names data files. Stored rows are reused only while those files' checksums are unchanged."""
+"""The files that a user's code reads, named in `inputs` or not, and the checksums that show a change in them."""
 
+import contextlib
 import fnmatch
 import hashlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy.base import values
 from simstudy.base.errors import InputError
+from simstudy.base.files import is_file
+from simstudy.study.code.libraries import COMPILED
+from simstudy.study.code.sources import file_fingerprint
 from simstudy.study.spec.parts import digest
 
 # What file managers, editors and tools leave in a folder. Other hidden files may be data, as a Zarr store's are.
@@ -16,13 +20,6 @@ LITTER = (
     *(".DS_Store", "._*", "Thumbs.db", "desktop.ini", ".directory", ".nfs*"),
     *("~$*", ".~lock.*#", "*~", ".*.sw?", "__pycache__", ".ipynb_checkpoints", ".git"),
 )
-# The suffixes of formats that compiled libraries open by themselves, unseen by Python.
-COLUMNAR_AND_ARRAY = (".parquet", ".pq", ".feather", ".arrow", ".h5", ".hdf5", ".nc", ".duckdb", ".sav", ".sas7bdat")
-
-
-def possible_data_files(texts: Iterable[object]) -> tuple[str, ...]:
-    """Return the strings that end like the name of a file that compiled libraries open, unseen by Python."""
-    return tuple(sorted(text for text in texts if isinstance(text, str) and text.lower().endswith(COLUMNAR_AND_ARRAY)))
 
 
 def input_paths(_: str, inputs: Any) -> tuple[Path, ...]:
@@ -54,6 +51,25 @@ def checksum(path: Path) -> str:
             return digest(path.name, hashlib.file_digest(file, "sha256").hexdigest())
     except OSError as error:
         raise InputError(f"Cannot read {path}, one of the inputs: {error.strerror}.") from error
+
+
+def is_code(path: str) -> bool:
+    return path.endswith((".py", *COMPILED))
+
+
+def file_state(path: str) -> str:
+    """Return the fingerprint of a file of code, which ignores its comments, or the checksum of any other file."""
+    return file_fingerprint(Path(path)) if is_code(path) else checksum(Path(path))
+
+
+def changed_files(files: Mapping[str, str]) -> list[str]:
+    """List the files whose state has changed. One that cannot be read has not, as the results may be from elsewhere."""
+    changed = []
+    for path, state in sorted(files.items()):
+        with contextlib.suppress(InputError):
+            if is_file(Path(path)) and file_state(path) != state and checksum(Path(path)) != state:  # as in format 3
+                changed.append(path)
+    return changed
 
 
 def _is_litter(name: str) -> bool:

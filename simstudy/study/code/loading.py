@@ -1,17 +1,13 @@
 """Loading and building processes and methods, while leaving the caller's modules and random generators as they were.
 
-A *process* is the code that draws a data set, and a *case* is a process with one value of every setting. A *component*
-is a process or a method. It is *live* if it was passed as an object; otherwise its `target` (a config's `_target_`)
-names it. Code that is named as `file.function` must run as its file is now, even if the caller has imported an older
-version. So a study keeps separate imports of the user's modules, and `user_code` swaps them into sys.modules for a
-while.
+Named code must run as its file is now, even if the caller has imported an older version. So a study keeps separate
+imports of the user's modules, and `user_code` swaps them into sys.modules for a while.
 """
 
 import contextlib
 import functools
 import gc
 import importlib
-import importlib.util
 import inspect
 import sys
 import threading
@@ -30,7 +26,9 @@ from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import preserving_global_generators, seed_globals, stream
 from simstudy.study.code import objects
-from simstudy.study.code.sources import editable_files, fingerprint, is_compiled, is_installed, source_files
+from simstudy.study.code.caches import forget_compiled
+from simstudy.study.code.libraries import is_compiled, is_installed
+from simstudy.study.code.sources import editable_files, fingerprint, source_files
 from simstudy.study.compute import user_method
 from simstudy.study.compute.protocol import CaseSetup, Process, stream_key
 from simstudy.study.compute.python_warnings import contained, first_warning, recorded_warnings
@@ -64,8 +62,8 @@ def user_code(components: Iterable[Component], afresh: bool = False) -> Iterator
     On exit, the caller's versions of those modules, the global random generators and sys.path are restored, except that
     any folders of installed libraries that were added stay on sys.path.
 
-    The study's imports are kept for the next context with the same components. Before they are first made, the .pyc
-    files of the user's modules are deleted. With `afresh`, the modules are imported anew for this context alone.
+    The study's imports are kept for the next context with the same components. With `afresh`, the modules are
+    imported anew for this context alone.
     """
     user_components = [component for component in components if not component.built_in]
     versions = frozenset(
@@ -76,7 +74,8 @@ def user_code(components: Iterable[Component], afresh: bool = False) -> Iterator
         caller_modules = {name: sys.modules.pop(name) for name in imports.names if name in sys.modules}
         is_first_import = not imports.modules and not afresh
         if is_first_import:
-            _forget_bytecode(path for component in user_components for path in component.reads if path.endswith(".py"))
+            for component in user_components:
+                forget_compiled(component.reads)
         caller_path = list(sys.path)
         already_loaded = set(sys.modules) if versions else set()
         sys.modules.update(imports.modules)
@@ -121,15 +120,15 @@ def forget_imports() -> None:
     _kept_imports.cache_clear()
 
 
-def forget_if_changed(inputs: Mapping[str, str], caches: Iterable[Any]) -> None:
-    """Drop the kept imports and empty the `caches` if a data file is new or has changed.
+def forget_if_changed(inputs: Mapping[str, str], files: Iterable[str], caches: Iterable[Any]) -> None:
+    """Drop the kept imports, what is compiled from `files`, and the `caches`, if a data file is new or has changed.
 
-    `inputs` has each file's checksum, by path. A module or a cache may hold what this interpreter once read from the
-    file, whereas a new worker would read the file as it is now.
+    `inputs` has each file's checksum, by path. Any of the three may hold what was once read from the file.
     """
     if not inputs.items() <= _inputs_as_last_seen.items():
         _inputs_as_last_seen.update(inputs)
         forget_imports()
+        forget_compiled([*inputs, *files])
         for cache in caches:
             cache.cache_clear()
 
@@ -150,13 +149,6 @@ def _new_user_modules(already_loaded: set[str]) -> set[str]:
         and not any(is_installed(path) or is_compiled(path) for path in files.values())
         for name in files
     }
-
-
-def _forget_bytecode(sources: Iterable[str]) -> None:
-    """Make Python compile these files again, since its cache misses an edit of the same size within one second."""
-    for path in sources:
-        with contextlib.suppress(OSError):
-            Path(importlib.util.cache_from_source(path)).unlink()
 
 
 def _note_changed_settings(caller_modules: dict[str, ModuleType], study_modules: dict[str, ModuleType]) -> None:
@@ -249,7 +241,7 @@ def parameters_of(case: Case) -> dict[str, Any]:
 
 
 def _free_earlier_processes() -> None:
-    """Collect garbage if memory has grown, to free the data generators that were built for earlier cases.
+    """Collect garbage if memory has grown, to free the processes that were built for earlier cases.
 
     Python's own collection goes by the count of objects, and so misses a few huge ones.
     """

@@ -1,10 +1,5 @@
-"""What a study takes from its surroundings, and so needs on an executor's worker, which may be another machine.
+"""What a study takes from its surroundings, and so needs on an executor's worker, which may be another machine."""
 
-An *executor* is a pool of workers that the user supplies, such as a Dask cluster. A *component* is a data generator or
-a method, and is *live* if it was passed as an object. A *fingerprint* is a short hash of code.
-"""
-
-import ast
 import contextlib
 import importlib
 import os
@@ -14,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simstudy.base.errors import InputError
-from simstudy.study.code import identity, sources
+from simstudy.study.code import identity, libraries, sources
 from simstudy.study.code.inputs import checksum
 from simstudy.study.spec.parts import Component
 
@@ -42,7 +37,7 @@ class Needs:
         """Collect a study's needs in the caller's process, given the hashers of the objects that were passed."""
         paths = [Path(entry).resolve() for entry in sys.path]
         user_paths = [
-            path for path in paths if not (sources.is_installed(path) or path.is_relative_to(sys.base_prefix))
+            path for path in paths if not (libraries.is_installed(path) or path.is_relative_to(sys.base_prefix))
         ]
         modules = {
             (component.module, component.folder): component.code
@@ -50,7 +45,7 @@ class Needs:
             if not (component.live or component.built_in)
         }
         for hasher in hashers:
-            modules |= hasher.module_files
+            modules |= {(module, ""): code for module, code in hasher.module_files.items()}
         variables = set().union(
             *(hasher.variables for hasher in hashers),
             *(_environment_names(module, folder) for module, folder in modules),
@@ -96,25 +91,20 @@ def _environment_names(module: str, folder: str) -> set[str]:
 
     These are all the strings in those files if one of the files reads the environment, and otherwise none.
     """
-    files = sources.editable_files(module, folder).values()
-    trees = [ast.parse(path.read_bytes()) for path in files if path.suffix == ".py"]
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    names = {getattr(node, field, None) for node in nodes for field in ("attr", "id")}
-    if names.isdisjoint(identity.READS_THE_ENVIRONMENT):
-        return set()
-    return {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+    files = list(map(sources.syntax, sources.editable_files(module, folder).values()))
+    return {text for file in files for text in file.texts} if any(file.reads_environment for file in files) else set()
 
 
 def _check_library(name: str, wanted: str) -> None:
     """Refuse a worker on which a library does not have the caller's version, `wanted`."""
-    if identity.version(name) == wanted:
+    if libraries.version(name, as_installed=True) == wanted:
         return
-    if wanted == identity.ABSENT:
+    if wanted == libraries.ABSENT:
         raise InputError(f"It has the library {name}, which your code tries to import and you lack. Install it here.")
     try:
         importlib.import_module(name)  # its version may be known only then
     except ImportError as error:
         raise InputError(f"It lacks the library {name} ({error}). Install it there.") from error
-    installed = identity.version(name)
+    installed = libraries.version(name)
     if wanted not in (installed, "None"):  # "None" means that the caller's copy states no version
         raise InputError(f"It has {name} {installed}, and you have {wanted}. Install one version on both.")

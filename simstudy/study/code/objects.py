@@ -1,8 +1,7 @@
 """The functions and other objects that a caller passes from Python.
 
-A study's plan is stored as JSON, so it holds only a readable *label* and a fingerprint (a hash, called `code`) for each
-object. This module keeps the objects themselves, and finds them again by fingerprint. A *component* is a data generator
-or a method, and is *live* if it is such an object.
+A study's plan is stored as JSON, so it holds only a readable *label* and a fingerprint for each object. This module
+keeps the objects themselves, and finds them again by fingerprint.
 """
 
 import uuid

@@ -1,7 +1,7 @@
 """Deciding whether `replay`, the command that computes a stored replicate again, may run the code that results name.
 
 A results folder from somebody else can name any code. So a run signs each request (the record of what it asked for)
-with a secret key, which stays in the user's state folder. A *component* is a data generator or a method.
+with a secret key, which stays in the user's state folder.
 """
 
 import contextlib
@@ -59,4 +59,4 @@ def is_in_user_project(component: Component, out: Path) -> bool:
     if not file.is_relative_to(here) or file.is_relative_to(results):
         return False
     came_together = results.is_relative_to(here / file.relative_to(here).parts[0])
-    return not came_together and name in syntax(module, file).definitions
+    return not came_together and name in syntax(file).definitions

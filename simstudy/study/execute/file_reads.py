@@ -1,26 +1,26 @@
-"""Detecting, inside a worker, the files that a user's code reads, since any of them may change its results.
+"""Detecting, inside a worker, the files that a user's code reads or runs, since any of them may change its results.
 
-Python's audit events report every file that Python itself opens or runs. A compiled library may open a file by itself,
-as Arrow and HDF5 do, so a file of such a format also counts as read if the code spells out its path.
+Python's audit events report those that Python itself opens. A compiled library may open a file unseen, as Arrow and
+HDF5 do, so a file also counts as read if a parameter or an option is its path.
 """
 
 import contextlib
 import os
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy.base.errors import InputError
 from simstudy.base.files import is_file
-from simstudy.study.code.inputs import checksum, possible_data_files
-from simstudy.study.code.sources import PACKAGE, is_installed
+from simstudy.study.code.inputs import file_state
+from simstudy.study.code.libraries import PACKAGE, is_installed
 from simstudy.study.spec.plan import Case
 
 MOST_FILES = 100
 CLOCK_SLACK = 0.05  # seconds by which a file's modification time may lag behind the clock
-EVENTS = frozenset(("open", "exec", "ctypes.dlopen", "sqlite3.connect", "subprocess.Popen", "os.system"))
+EVENTS = frozenset(("open", "exec", "import", "ctypes.dlopen", "sqlite3.connect", "subprocess.Popen", "os.system"))
 NOT_DATA = (".py", ".pyc", ".nbi", ".nbc")  # code counts when it is run, and the others are caches
 SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/proc", "/sbin", "/sys", "/usr", "/var/cache", "/var/lib", "/System")
 
@@ -28,15 +28,19 @@ SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/proc", "/sbin", "/sys", "/usr", "/va
 class FileReads:
     """A record of the files that this process reads from now on. It never stops, as an audit hook cannot be removed."""
 
-    def __init__(self, known: Iterable[str], named: Iterable[str]) -> None:
-        """Start to record.
-
-        `known` are files and folders to ignore, since a change in them already makes the study recompute its rows. The
-        paths in `named` count as read from the start.
-        """
-        self._known = set(map(Path, known))
+    def __init__(self, cases: Sequence[Case]) -> None:
+        components = [component for case in cases for component in case.components]
+        # A change in these files and folders already makes the study recompute its rows.
+        self._known = set(map(Path, {*cases[0].inputs, *(name for part in components for name in part.reads)}))
         self._started = time.time() - CLOCK_SLACK
-        self._names = set(named)  # the possible paths met since the last call of `checksums`
+        # The possible paths met since the last call of `checksums`.
+        self._names = {
+            str(Path(folder, value))
+            for part in components
+            for value in part.options.values()
+            for folder in ("", part.folder)
+            if isinstance(value, str)
+        }
         self._checksums: dict[Path, str] = {}
         roots = map(Path, (*SYSTEM, sys.prefix, sys.base_prefix))
         self._here = Path.cwd().resolve()
@@ -49,27 +53,13 @@ class FileReads:
 
         sys.addaudithook(hook)
 
-    @classmethod
-    def of(cls, cases: Sequence[Case]) -> "FileReads":
-        """Start to record for a study's cases, each a data generator with its settings and methods.
-
-        A string in their code or options counts as read if it names a file in a format such as Parquet or HDF5.
-        """
-        components = [component for case in cases for component in case.components]
-        known = {*cases[0].inputs, *(name for component in components for name in component.reads)}
-        named: set[str] = set()
-        for component in components:
-            for name in (*component.data_files, *possible_data_files(component.options.values())):
-                named.update((name, str(Path(component.folder, name))))
-        return cls(known, named)
-
     def checksums(self) -> dict[str, str]:
         """Return the checksums, by path, of the user's files that have been read so far, up to `MOST_FILES` of them."""
         for name in list(self._names):
             with contextlib.suppress(OSError, ValueError, InputError):
                 path = Path(name).resolve()
                 if path not in self._checksums and len(self._checksums) < MOST_FILES and self._is_an_input(path):
-                    self._checksums[path] = checksum(path)
+                    self._checksums[path] = file_state(str(path))
         self._names.clear()
         return {str(path): digest for path, digest in self._checksums.items()}
 
@@ -90,6 +80,8 @@ def _paths_named_in(event: str, arguments: tuple[Any, ...]) -> list[str]:
     first = arguments[0]
     if event == "exec":
         return [getattr(first, "co_filename", "")]
+    if event == "import":  # it gives a file only for a compiled module
+        return _texts(arguments[1])
     if event == "subprocess.Popen":  # its arguments are (executable, args, cwd, env)
         return [word for part in arguments[1] for text in _texts(part) for word in (text, *text.split())]
     if event == "os.system":

@@ -1,8 +1,4 @@
-"""Checking the first answers of each user's method, so that a wrong name is reported before the whole study runs.
-
-A case is a data generator with one value of every setting, and a target is a quantity with a true value. In each
-replicate a method gives one answer for each of its series, such as one for each target.
-"""
+"""Checking the first answers of each user's method, so that a wrong name is reported before the whole study runs."""
 
 import math
 from collections import Counter, defaultdict

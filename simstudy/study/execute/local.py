@@ -36,6 +36,12 @@ class LocalRunner:
         self._guard: Guard | None = None
         self._task_runner: TaskRunner | None = None
 
+    @classmethod
+    def for_a_check(cls, study: Study) -> "LocalRunner":
+        """Return a runner for a few rows: with one worker if a user's code can be sent to it, and else with none."""
+        count = int(any(case.has_user_code for case in study.cases) and study.payload is not None)
+        return cls(study, lambda _: count)
+
     def run(self, tasks: list[Task]) -> Generator[FinishedTask, None, None]:
         """Cut the tasks into short ones, compute those, and yield each as it finishes.
 

@@ -1,11 +1,15 @@
-"""The cores and memory that this process may use, which in a container or a cluster job are not the machine's."""
+"""This process's processor, and the cores and memory that it may use, which in a job are not the machine's."""
 
 import contextlib
+import functools
+import hashlib
 import os
+import platform
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 CGROUPS = Path("/sys/fs/cgroup")  # Linux's control groups, which hold the limits of containers and jobs
@@ -18,6 +22,14 @@ def cores() -> int:
 
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
     return min(int(joblib.cpu_count()), int(granted)) if granted.isdecimal() else int(joblib.cpu_count())
+
+
+@functools.cache
+def processor() -> str:
+    """Return a name for this kind of processor, with a checksum of how NumPy's functions and products round on it."""
+    x = np.linspace(0.1, 9, 1024).reshape(32, 32)
+    results = np.exp(x), np.log(x), np.sin(x), np.tanh(x), x**0.3, x @ x, x @ x[0]
+    return f"{platform.machine()} {hashlib.sha256(np.concatenate(results, axis=None).tobytes()).hexdigest()[:8]}"
 
 
 def memory_limit() -> tuple[float, str]:

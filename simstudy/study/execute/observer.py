@@ -1,31 +1,24 @@
-"""Watching a run for what would make its stored rows unsafe to reuse.
-
-Rows are reused while the code and the settings are the same. That is not enough if a user's code reads a file that the
-study does not name, or if a method keeps state between calls. A case is a data generator with one value of every
-setting, and a series is one method applied to one question about a case.
-"""
+"""Watching a run for what would make its stored rows unsafe to reuse: unnamed files, and methods that keep state."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from simstudy.base import messages
 from simstudy.base.errors import listing
+from simstudy.study.code.inputs import is_code
+from simstudy.study.compute.answers import FIELDS
 from simstudy.study.compute.protocol import Answer
+from simstudy.study.execute import differences
 from simstudy.study.execute.first_answers import FirstAnswers
 from simstudy.study.execute.task_runner import FinishedTask
 from simstudy.study.execute.tasks import Task
 from simstudy.study.spec.plan import Study
 from simstudy.study.store.observations import METHOD, Observation, write_observation
+from simstudy.study.store.probes import SLOW_SECONDS
 from simstudy.study.store.records import case_folder
 
-# Where a replicate takes over SLOW_SECONDS, calls are repeated only in a run of at least MANY_REPLICATES.
-SLOW_SECONDS = 10
-MANY_REPLICATES = 20
-# The fields of an answer that a repeated call must reproduce. A diagnostic, such as a time, may well differ.
-NUMBERS = slice(Answer._fields.index("p_value") + 1)
+MANY_REPLICATES = 20  # in a shorter run, slow calls are not repeated
 STATUS = Answer._fields.index("status")
 
 Call = tuple[int, int, int]  # the positions of a case and of its series, and a replicate
@@ -62,11 +55,12 @@ class Observer:
                 if not case.series[position].component.built_in:
                     self._record_calls(index, position, finished.task.replicates, answers[offset :: len(wanted)])
         self._is_slow |= finished.seconds > SLOW_SECONDS * len(finished.task.replicates)
-        if finished.files and not self._has_reported_files:
+        data_files = sorted(path for path in finished.files if not is_code(path))
+        if data_files and not self._has_reported_files:
             self._has_reported_files = True
             messages.note(
-                f"The code reads {listing(sorted(finished.files))}. Name its files in inputs=, or the rows will not be "
-                "recomputed when one changes."
+                f"The code reads {listing(data_files)}. Name its files in inputs=, so that the rows are recomputed "
+                "whenever one changes."
             )
         self._first_answers.check(finished)
 
@@ -82,8 +76,8 @@ class Observer:
 
         Its first successful call is repeated now that it has seen other data. Its latest is repeated with its code
         loaded afresh, if a worker runs it. This is done at most once in a run, and not while the replicates are slow
-        and few. `replicates` is the number that have just been computed. Only the standard numbers of a result, such
-        as the estimate and the SE, are compared.
+        and few. `replicates` is the number that have just been computed. An outcome of the method's own that
+        differs may be a timing, so it is only recorded as unsteady.
         """
         if not self._first or self._has_repeated or (self._is_slow and replicates < MANY_REPLICATES):
             return
@@ -92,17 +86,22 @@ class Observer:
         tasks = _tasks_repeating(self._first.values(), afresh=False)
         tasks += _tasks_repeating(self._latest.values(), afresh=True)
         unrepeatable = set()
+        unsteady: dict[str, set[str]] = defaultdict(set)
         for finished in compute(tasks):
             ((index, wanted),) = finished.task.work
-            (rows,) = finished.rows
-            for series, answer in zip(wanted, rows.answers, strict=True):
-                if _differ(earlier_answers[index, series, finished.task.replicates.start], answer):
-                    unrepeatable.add(self._study.cases[index].series[series].method)
-        if not unrepeatable:
-            return
-        for case in self._study.cases:
-            if keys := [series.key for series in case.series if series.method in unrepeatable]:
-                write_observation(case_folder(self._study.out, case), Observation(keys, unrepeatable=METHOD))
+            for series, fields in zip(wanted, finished.rows[0].answers, strict=True):
+                method = self._study.cases[index].series[series].method
+                first = differences.as_row(earlier_answers[index, series, finished.task.replicates.start])
+                again = differences.as_row(fields)
+                unsteady[method] |= differences.unsteady(first, again)
+                # A repeat that failed does not count, since the machine may be at fault.
+                if not set(differences.differing(first, again)).isdisjoint(FIELDS):
+                    unrepeatable.add(method)
+        for method in (method for method, names in unsteady.items() if names or method in unrepeatable):
+            seen = Observation([], {}, METHOD if method in unrepeatable else None, unsteady=sorted(unsteady[method]))
+            for case in self._study.cases:
+                if keys := [series.key for series in case.series if series.method == method]:
+                    write_observation(case_folder(self._study.out, case), seen._replace(series=keys))
 
 
 def _tasks_repeating(calls: Iterable[AnsweredCall], afresh: bool) -> list[Task]:
@@ -111,13 +110,3 @@ def _tasks_repeating(calls: Iterable[AnsweredCall], afresh: bool) -> list[Task]:
     for (index, series, replicate), _ in calls:
         together[index, replicate].append(series)
     return [Task.for_replicate(index, series, replicate, afresh) for (index, replicate), series in together.items()]
-
-
-def _differ(first: tuple[Any, ...], again: tuple[Any, ...]) -> bool:
-    """Say whether a repeated call gave other numbers, beyond another processor's rounding.
-
-    A repeat that failed does not count, since the machine may be at fault.
-    """
-    if again[STATUS] != "ok":
-        return False
-    return not np.allclose(first[NUMBERS], again[NUMBERS], rtol=1e-6, atol=1e-12, equal_nan=True)

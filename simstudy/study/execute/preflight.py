@@ -1,7 +1,6 @@
 """The check, before a study runs, that each case's process works and gives repeatable data.
 
-A case is a process, the code that draws the data, with one value of every setting. Its truth is the true values of its
-targets (estimands). The process is tried on a trial data set, whose random streams no replicate uses.
+The process is tried on a trial data set, whose random streams no replicate uses.
 """
 
 import contextlib
@@ -19,7 +18,6 @@ import pandas as pd
 
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
-from simstudy.study.code.sources import fingerprint
 from simstudy.study.compute.drawing import draw_data_set
 from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Case
@@ -72,7 +70,8 @@ def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> Che
         trial = draw_data_set(setup, "trial")
         is_quick = time.monotonic() - started < QUICK_SECONDS
         notes = case.domain.check(setup, case.series, case.truth, trial)
-        truth = truth or dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=_truth_code(case))
+        if truth is None:
+            truth = dataclasses.replace(case.domain.truth(setup, case.estimands, trial), code=case.domain.truth_version)
         if setup.is_user_process and draw_data_set(setup, "trial").digest != trial.digest:
             unrepeatable = DRAWS_DIFFER
         is_coarse = setup.is_user_process and _rough_bits(trial.data) <= COARSE_BITS
@@ -141,17 +140,12 @@ def _twin_with_other_types(case: Case, earlier: Sequence[Request]) -> Case | Non
     return None
 
 
-def _truth_code(case: Case) -> str:
-    """Return the fingerprint of the code that works out the truth for this kind of study."""
-    return fingerprint(case.domain.truth_module)
-
-
 def _stored_truth(case: Case, earlier: Sequence[Request]) -> Truth | None:
     """Return the latest stored truth that covers the case's targets and came from the present code, or None."""
     for request in reversed(earlier):
         truth = request.truth
         covers = truth.route == "replicate" or truth.values.keys() >= set(case.estimands)
-        if covers and truth.code == _truth_code(case):
+        if covers and truth.code == case.domain.truth_version:
             return truth
     return None
 

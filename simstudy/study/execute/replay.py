@@ -1,9 +1,4 @@
-"""Computing one stored replicate again, to check its rows or to get its data.
-
-A case is a process, the code that draws the data, with one value of every setting. A replicate is one data set drawn
-for it, and gives one row for each series: a method applied to one question about the case. A `Request` is the stored
-record of what a run asked of a case, and a `Component` identifies the code of a process or of a method.
-"""
+"""Computing one stored replicate again, to check its rows or to get its data."""
 
 import contextlib
 import dataclasses
@@ -20,13 +15,12 @@ from simstudy.base.errors import InputError, unknown
 from simstudy.base.files import is_folder
 from simstudy.base.streams import stream
 from simstudy.study.code import loading, objects, trust
-from simstudy.study.code.components import PASSED, engine_code, with_current_code
+from simstudy.study.code.components import PASSED, with_current_code
 from simstudy.study.code.payload import Unsendable
 from simstudy.study.compute.drawing import NO_DIGEST, draw_data_set
 from simstudy.study.compute.protocol import stream_key
 from simstudy.study.compute.user_method import stream_name
 from simstudy.study.execute.local import LocalRunner
-from simstudy.study.execute.task_runner import FinishedTask
 from simstudy.study.execute.tasks import Task
 from simstudy.study.measures import NUMBERS
 from simstudy.study.spec.domain import Domains
@@ -104,6 +98,7 @@ class Replay:
 
 def replay_stored(out: Path, replicate: int, filters: Mapping[str, Any], trusted: bool, domains: Domains) -> Replay:
     """Replay a replicate of the series in `out` that match `filters`, with stored settings and current code."""
+    loading.forget_imports()
     by_case = defaultdict(list)
     for entry in select(read_catalogue(out, domains).current, filters):
         by_case[entry.case.key].append(entry)
@@ -127,7 +122,8 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
     for request in requests:
         case = request.case
         study = Study(timeout=request.timeout, cases=(case,), domains=domains, payload=_payload(case))
-        finished = _compute(study, Task.for_case(case, replicates))
+        with contextlib.closing(LocalRunner.for_a_check(study)) as runner:
+            (finished,) = runner.run([Task.for_replicate(0, range(len(case.series)), replicate)])
         sys.stderr.write(finished.printed)
         tables.append(rows_table(case, case.series, replicates, *finished.rows[0]))
         stored_tables += read_tables([Entry(request, series) for series in case.series], replicates)
@@ -136,14 +132,6 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
     rows = rows.drop(columns=[name for name in NOT_OF_ONE_REPLICATE if name not in varied])
     rows.insert(rows.columns.get_loc("case") + 1, "stored", _compare_with_stored(rows, stored_rows))
     return Replay(rows, replicate, varied, [request.case for request in requests])
-
-
-def _compute(study: Study, task: Task) -> FinishedTask:
-    """Compute a task: in a worker if it has a user's code that can be sent to one, and otherwise in the caller."""
-    workers = int(study.cases[0].has_user_code and study.payload is not None)
-    with contextlib.closing(LocalRunner(study, lambda _: workers)) as runner:
-        (finished,) = runner.run([task])
-    return finished
 
 
 def _payload(case: Case) -> bytes | None:
@@ -179,14 +167,11 @@ def _with_current_code(entries: list[Entry], out: Path, trusted: bool) -> Reques
         exists = not part.folder or is_folder(Path(part.folder))
         moved = dataclasses.replace(part, folder=part.folder if exists else str(Path.cwd()), live=False)
         allowed = trusted or part.built_in or (exists and stored.origin == "here")
-        # Storage format 1 did not sign its requests, so only a path of this very machine says that one was made here.
-        made_here = stored.origin == "format 1" and exists and str(Path(part.folder).resolve()) == part.folder
-        may_be_users = made_here or stored.origin in ("here", "moved")
-        if not (allowed or (may_be_users and trust.is_in_user_project(moved, out))):
+        if not (allowed or (stored.origin != "foreign" and trust.is_in_user_project(moved, out))):
             raise _untrusted_error(out, f"the code {part.target!r}")
-        return with_current_code(moved, case.domain)
+        return with_current_code(moved)
 
-    is_trusted = trusted or request.origin in ("here", "moved")
+    is_trusted = trusted or request.origin != "foreign"
     if not is_trusted:
         for code in case.domain.unsafe_code_in(case.settings):
             raise _untrusted_error(out, f"the formula {code!r}")
@@ -195,7 +180,7 @@ def _with_current_code(entries: list[Entry], out: Path, trusted: bool) -> Reques
         for entry in entries
     )
     process = current_component(case.process, request)
-    engine = engine_code(case.domain)
+    engine = case.domain.version
     return request._replace(
         case=dataclasses.replace(case, process=process, series=series, engine=engine, is_trusted=is_trusted)
     )

@@ -1,9 +1,4 @@
-"""Running a study: computing the rows that are not stored yet, and returning its results.
-
-A case is a data generator (a "process" in the messages) with one value of every setting. A replicate is one data set
-drawn for it, and a row is one method's result for one question about that data set. A `Request` is the record, in the
-results folder, of what a run asks of one case.
-"""
+"""Running a study: computing the rows that are not stored yet, and returning its results."""
 
 import contextlib
 import dataclasses
@@ -24,6 +19,7 @@ from simstudy.study.execute import machine, memory, preflight, tasks
 from simstudy.study.execute.local import LocalRunner
 from simstudy.study.execute.observer import Observer
 from simstudy.study.execute.precision import run_to_precision
+from simstudy.study.execute.recheck import Rechecker
 from simstudy.study.execute.remote.runner import ExecutorRunner
 from simstudy.study.execute.replay import needs_trust
 from simstudy.study.execute.task_runner import FinishedTask
@@ -33,6 +29,7 @@ from simstudy.study.store.observations import PROCESS, Observation, write_observ
 from simstudy.study.store.progress import finished_rows
 from simstudy.study.store.records import Request, case_folder, request_record
 from simstudy.study.store.results import Results, read_requested
+from simstudy.study.store.shards import Effort
 from simstudy.study.store.writer import ShardWriter
 
 # Built-in methods get through this many rows of data in the time that a worker takes to start.
@@ -70,6 +67,7 @@ def tally_replicates(out: Path) -> Iterator[Tally]:
 
 def run_study(study: Study) -> Results:
     """Compute and store the rows that a study lacks, up to its M or its `target_mcse`, and return its results."""
+    study = Rechecker().rechecked(study)
     requests, worker_bytes = prepare(study)
     observer = Observer(study)
     verdict = None
@@ -200,6 +198,7 @@ def _compute_missing(study: Study, ranges: Sequence[range], runner: Runner, obse
 
 
 def _store(study: Study, finished: FinishedTask, writer: ShardWriter) -> None:
+    effort = Effort(finished.seconds / finished.task.data_set_count, frozenset([finished.processor]))
     for (index, wanted), rows in zip(finished.task.work, finished.rows, strict=True):
         case = study.cases[index]
-        writer.add(case, tuple(case.series[position] for position in wanted), finished.task.replicates, *rows)
+        writer.add(case, tuple(case.series[position] for position in wanted), finished.task.replicates, *rows, effort)

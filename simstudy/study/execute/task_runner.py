@@ -1,8 +1,4 @@
-"""Computing a task, some replicates of some series, in a worker or in the caller's process.
-
-A case is a data generator with one value of every setting, and a series is one method applied to one question about a
-case. In this file's names, `process` means that generator, and a component is the code of a generator or of a method.
-"""
+"""Computing a task, in a worker or in the caller's process."""
 
 import contextlib
 import io
@@ -16,6 +12,7 @@ from simstudy.study.code import loading, objects
 from simstudy.study.compute.protocol import CaseSetup, Method, SeriesSetup
 from simstudy.study.compute.replicate import IN_THE_PROCESS, Replicator
 from simstudy.study.compute.user_method import user_methods
+from simstudy.study.execute.machine import processor
 from simstudy.study.execute.tasks import Task, Work
 from simstudy.study.spec.parts import Component, digest
 from simstudy.study.spec.plan import Case
@@ -35,6 +32,7 @@ class FinishedTask(NamedTuple):
     rows: list[CaseRows]  # for each case of the task
     seconds: float
     printed: str  # what the code wrote to stdout and stderr
+    processor: str
     files: Mapping[str, str] = {}  # checksums of the files that a user's code has read and the study does not name
 
 
@@ -52,6 +50,7 @@ class TaskRunner:
         self._components = list(distinct.values())
         self._setups: dict[int, CaseSetup] = {}
         self._prepared: dict[Work, tuple[Replicator, list[list[SeriesSetup]]]] = {}  # at most one
+        self._processor = processor()  # before a user's code can change NumPy
         keep_freed_memory()
 
     def compute(self, task: Task) -> FinishedTask:
@@ -74,7 +73,7 @@ class TaskRunner:
                 for case_series, case_rows in zip(series_by_case, rows, strict=True):
                     case_rows.data_sets.append(data_sets[case_series[0].setup][1:])  # all but the data
                     case_rows.answers.extend([tuple(answers[series]) for series in case_series])
-        return FinishedTask(task, rows, time.monotonic() - started, printed.getvalue())
+        return FinishedTask(task, rows, time.monotonic() - started, printed.getvalue(), self._processor)
 
     def _prepare(self, work: Work) -> tuple[Replicator, list[list[SeriesSetup]]]:
         """Load the generators and methods of a task, and return its replicator and the series of each of its cases."""

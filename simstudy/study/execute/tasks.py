@@ -1,8 +1,4 @@
-"""Dividing what is left of a study into tasks of about half a second.
-
-A task is some replicates of some series, which one worker computes. A series is one method applied to one question
-about a case, and a case is a data generator with one value of every setting. A row is one replicate of one series.
-"""
+"""Dividing what is left of a study into tasks of about half a second."""
 
 import itertools
 import threading
@@ -32,12 +28,6 @@ class Task(NamedTuple):
     replicates: range
     lost: Mapping[tuple[int, int], Answer] = {}  # the failures of calls that crashed or timed out; see `Replicator.run`
     afresh: bool = False  # whether a worker first loads the study's code again, without the state that it has gathered
-
-    @classmethod
-    def for_case(cls, case: Case, replicates: range) -> "Task":
-        """Return the task that computes every series of `case`, which must be the first case of its study."""
-        every_series = tuple(range(len(case.series)))
-        return cls(((0, every_series),), replicates)
 
     @classmethod
     def for_replicate(cls, case_index: int, series: Sequence[int], replicate: int, afresh: bool = False) -> "Task":

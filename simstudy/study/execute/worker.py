@@ -1,8 +1,4 @@
-"""The main loop of a worker process, which computes the tasks that come down a pipe and sends back their rows.
-
-The runner is the process that started the worker. The caller is the one in which the user started the study: the runner
-itself, unless the study runs on an executor such as a Dask cluster.
-"""
+"""The main loop of a worker process, which computes the tasks that come down a pipe and sends back their rows."""
 
 import contextlib
 import mmap
@@ -19,7 +15,7 @@ from typing import Any, NamedTuple
 from simstudy.base.errors import InputError
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.study.code import loading, objects, payload
-from simstudy.study.code.components import current_fingerprint, engine_code
+from simstudy.study.code.components import current_code
 from simstudy.study.code.needs import Needs
 from simstudy.study.execute.file_reads import FileReads
 from simstudy.study.execute.task_runner import TaskRunner
@@ -72,7 +68,7 @@ def serve(pipe: Any, activity_file: str) -> None:
         file_reads = None
         if any(case.has_user_code for case in init_message.cases):
             sys.addaudithook(record_self_signal)
-            file_reads = FileReads.of(init_message.cases)
+            file_reads = FileReads(init_message.cases)
         while True:
             task = pickle.loads(pipe.recv_bytes())
             if task.afresh:
@@ -94,9 +90,7 @@ def _check_installation(init_message: InitMessage) -> None:
     """Raise `InputError` unless this worker has the caller's simstudy and all else that the study needs."""
     case = init_message.cases[0]
     built_in = (part for part in case.components if part.built_in)
-    if case.engine != engine_code(case.domain) or any(
-        part.code != current_fingerprint(part, case.domain) for part in built_in
-    ):
+    if case.engine != case.domain.version or any(part.code != current_code(part) for part in built_in):
         if init_message.needs is not None:
             raise InputError(OTHER_SIMSTUDY)
         raise InputError("simstudy's code has changed since this process loaded it. Start Python again.")

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from simstudy.study.code.sources import PACKAGE
+from simstudy.study.code.libraries import PACKAGE
 from simstudy.study.compute.replicate import IN_SIMSTUDY
 from simstudy.study.execute import watchdog, worker_start
 from simstudy.study.execute.machine import memory_kills

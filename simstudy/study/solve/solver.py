@@ -7,6 +7,7 @@ of the settings that the user gave several values.
 The searches advance together, a round at a time, so that those which ask for the same replicates share the data sets.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections import defaultdict
@@ -20,6 +21,7 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.compute.drawing import draw_data_set
+from simstudy.study.execute.recheck import Rechecker
 from simstudy.study.execute.runner import Tally, run_ranges, tally_replicates
 from simstudy.study.measures import Summary, columns
 from simstudy.study.measures.paired import COMPARISONS
@@ -69,17 +71,25 @@ def solve(keys: Mapping[str, Any], domains: Domains) -> Solutions:
     question = take_question(keys, domains)
     with messages.without_repeats():
         try:
-            return _Solver(question, keys, domains).solve()
+            rechecker = Rechecker()
+            while True:
+                with contextlib.suppress(_RowsSuperseded):
+                    return _Solver(question, keys, domains, rechecker).solve()
         except InputError as error:
             if question.key.startswith("process.") and f"argument '{question.vary}'" in str(error):
                 raise InputError(f"{error} {WHAT_CAN_VARY}") from error
             raise
 
 
+class _RowsSuperseded(Exception):
+    """Stored rows failed their check. The searches begin again, since they may have used others like them."""
+
+
 class _Solver:
     """Computes the points that the searches of one question ask for."""
 
-    def __init__(self, question: Question, keys: Mapping[str, Any], domains: Domains) -> None:
+    def __init__(self, question: Question, keys: Mapping[str, Any], domains: Domains, rechecker: Rechecker) -> None:
+        self._rechecker = rechecker
         self._keys = keys
         self._domains = domains
         self._composition = compose(keys, domains, varied=question.key)
@@ -228,6 +238,8 @@ class _Solver:
         ranges = [step.replicates for _, step in wanted]
         is_first_round = self._first_summary is None
         study = dataclasses.replace(study, cases=tuple(cases))
+        if self._rechecker.rechecked(study) is not study:
+            raise _RowsSuperseded
         requests = run_ranges(study, ranges, tally, repeats_calls=is_first_round)
 
         # One summary serves all the cases that have the same replicates.

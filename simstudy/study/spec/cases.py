@@ -16,7 +16,7 @@ from simstudy.base import messages, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import identifying_settings
 from simstudy.study.code import loading
-from simstudy.study.code.components import PASSED, Components, engine_code
+from simstudy.study.code.components import PASSED, Components
 from simstudy.study.code.identity import ObjectHasher
 from simstudy.study.code.inputs import checksums
 from simstudy.study.code.payload import Unsendable
@@ -32,6 +32,8 @@ from simstudy.study.spec.parts import FUNCTION, Component, Series, Truth, canoni
 from simstudy.study.spec.plan import Case
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
+from simstudy.study.store.format_3 import StoredKeys
+from simstudy.study.store.revisions import Revisions
 
 
 class CaseBuilder:
@@ -51,15 +53,18 @@ class CaseBuilder:
         self._configs = configs
         self._domain = domain
         self._domains = domains
-        self._components = Components(domain, domains, str(folder))
+        self._components = Components(domains, str(folder))
         self._inputs = checksums(run.inputs or (), run.out)
+        self._stored_keys = StoredKeys(run.out, domains)
+        self._revisions = Revisions(run.out)
         self._counts_failed_draws = run.failed_draws == "count"
         self._checked_methods: set[str] = set()
         self._truth_fingerprints: dict[int, str] = {}  # by the id() of a value of `truth`
         self._methods = [self._chosen_methods(config) for config in configs]
         self._bare_cases = [self._without_series(config) for config in configs]
+        components = [case.process for case in self._bare_cases]
         for method in (method for methods in self._methods for method in methods):
-            self._components.method(method.target, method.options)  # adds its objects to `passed_objects`
+            components.append(self._components.method(method.target, method.options))  # also registers its objects
 
         passed_objects = self._components.passed_objects
         self.has_objects = bool(passed_objects.codes)
@@ -67,7 +72,7 @@ class CaseBuilder:
         truth = configs[0].get("truth")
         truth_hashers = [ObjectHasher(truth)] if self._inputs and callable(truth) else []
         caches = (cache for hasher in (*self.hashers, *truth_hashers) for cache in hasher.caches)
-        loading.forget_if_changed(self._inputs, caches)
+        loading.forget_if_changed(self._inputs, {path for part in components for path in part.reads}, caches)
         self.payload: bytes | None = None
         self.why_no_payload = ""
         try:
@@ -83,7 +88,8 @@ class CaseBuilder:
                 raise InputError(
                     f"The truth depends on {key}, so one truth= cannot serve a sweep of it. Run each apart."
                 )
-        return list(map(self._with_series, self._bare_cases, self._configs, self._methods))
+        cases = map(self._with_series, self._bare_cases, self._configs, self._methods)
+        return list(map(self._revisions.applied, cases))
 
     def _chosen_methods(self, config: Config) -> list[MethodEntry]:
         """Return the methods that a config asks for, each once for every combination of its options' values."""
@@ -119,13 +125,16 @@ class CaseBuilder:
         in_key = settings | {"process": {"_target_": settings["process"]["_target_"], **options}}
         codes_in_key = {key: code for key, code in object_codes.items() if key.removeprefix("process.") not in needless}
 
-        engine = engine_code(self._domain)
+        engine = self._domain.version
         input_checksums = sorted(self._inputs.values())
         # `digest` sorts a dict's keys, but their order matters to a process that loops over the dict.
         dict_orders = [list(value) for value in process.options.values() if isinstance(value, dict)]
-        key = digest(canonical(in_key), process.code, in_formulas, engine, codes_in_key, input_checksums, dict_orders)
+        keys = (
+            digest(canonical(spelt), process.code, in_formulas, engine, codes, input_checksums, dict_orders)
+            for spelt, codes in ((in_key, codes_in_key), (settings, object_codes))
+        )
         return Case(
-            key,
+            self._stored_keys.case(*keys),
             self._domain,
             settings,
             process,
@@ -184,9 +193,14 @@ class CaseBuilder:
         series = {}
         for labels, method in scenarios.series:
             component, options, needless = described[id(method)]
-            identity = series_identity(labels, method.name, component, options)
-            object_codes = sorted(pair for pair in component.objects.items() if pair[0] not in needless)
-            key = digest(case.key, identity, component.code, in_formulas[method.name], *vector_layout, *object_codes)
+            code = component.code, in_formulas[method.name], *vector_layout
+            objects = sorted(component.objects.items())
+            needed = [pair for pair in objects if pair[0] not in needless]
+            keys = (
+                digest(case.key, series_identity(labels, method.name, component, spelt), *code, *codes)
+                for spelt, codes in ((options, needed), (component.options, objects))
+            )
+            key = self._stored_keys.series(case.key, *keys)
             series[key] = Series(key, labels, method.name, component)
             if not method.is_built_in and method.name not in self._checked_methods:
                 self._check_user_method(method.name, component, case, labels)

@@ -16,6 +16,7 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import defaults
+from simstudy.study.code import loading
 from simstudy.study.code.components import Components
 from simstudy.study.spec import additions, conf, groups, hydra_loader
 from simstudy.study.spec.axes import DefaultOf
@@ -119,6 +120,7 @@ def compose(keys: Mapping[str, Any], domains: Domains, varied: str = "") -> Comp
 
     `varied` is a key whose value in `keys` replaces any in `parameters` and `scenarios`.
     """
+    loading.forget_imports()  # they may hold what a file once said, in ways that no fingerprint shows
     keys, marks = additions.without_marks({key: plain(value) for key, value in keys.items()})
     path = keys.pop("study", None)
     if path is None:
@@ -134,7 +136,7 @@ def compose(keys: Mapping[str, Any], domains: Domains, varied: str = "") -> Comp
     in_file = merged(nested(from_file), {"method": file.methods}, {"process": file.process or {}}) if marks else {}
     if process is not None:
         process = _text_defaults(from_file.get("parameters"), from_caller) | process
-    components = Components(domains.members[0], domains, str(file.folder))
+    components = Components(domains, str(file.folder))
 
     def default_of(key: str) -> Any:
         section, _, name = key.partition(".")

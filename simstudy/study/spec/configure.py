@@ -23,7 +23,7 @@ from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.spec.tree import Config
 
 # The command is stored with the results. These keys are left out of it, since they change no row.
-NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry", *SummaryKeys.declared())
+NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry", "recheck", *SummaryKeys.declared())
 
 
 def configure(keys: Mapping[str, Any], domains: Domains) -> Study:

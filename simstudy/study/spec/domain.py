@@ -16,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Key
+from simstudy.base.versions import VERSIONS
 from simstudy.study.compute.protocol import CaseSettings, CaseSetup, DataSet, Method, Sampler, SeriesSetup
 from simstudy.study.compute.vectors import Vectors
 from simstudy.study.spec.layout import Layout
@@ -75,8 +76,6 @@ class Domain(ABC):
     """The object that checks and copies each drawn data set, and says which arguments a user's method may ask for."""
     layout: ClassVar[Layout]
     """The roles of the columns that this domain adds to its rows."""
-    truth_module: ClassVar[str]
-    """The name of the module that works out true values. When its code changes, stored ones are worked out again."""
     standing_notes: ClassVar[tuple[str, ...]] = ()
     """Notes that are printed under every table of this domain's results."""
     has_bare_parameters: ClassVar[bool] = False
@@ -85,6 +84,16 @@ class Domain(ABC):
     """The built-in processes, by permanent id. Stored results hold the id, so it stays when the code moves."""
     adapter: ClassVar[type[Adapter] | None] = None
     """The class through which the built-in methods are called. A domain that has any `methods` must set it."""
+
+    @property
+    def version(self) -> str:
+        """The declared version of the code that draws this domain's data and reads a user's results."""
+        return VERSIONS[self.name]
+
+    @property
+    def truth_version(self) -> str:
+        """The declared version of the code behind `truth`."""
+        return VERSIONS[f"{self.name} truth"]
 
     @property
     def methods(self) -> BuiltIns:
@@ -153,7 +162,7 @@ class Domain(ABC):
     def truth(self, setup: CaseSetup, targets: Sequence[str], trial: DataSet) -> Truth:
         """Work out the true values of a case for which `scenarios` returned none.
 
-        The result is stored, and reused until the code of `truth_module` changes. The runner fills in its `code`.
+        The result is stored, and reused until `truth_version` changes. The runner fills in its `code`.
 
         Args:
             setup: The case, with its process built.

@@ -33,7 +33,6 @@ class General(Domain):
     keys = RunKeys.declared() | CaseKeys.declared()
     sampler = AnyData()
     layout = Layout("general")
-    truth_module = __name__
 
     def scenarios(
         self, config: Config, methods: Sequence[MethodEntry], truth: GivenTruth, with_setup: WithSetup

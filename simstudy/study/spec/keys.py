@@ -90,6 +90,7 @@ class RunKeys(Keys):
     executor: Any = key(None, _executor, sweeps=False)
     timeout: float | None = key(None, or_null(_seconds), sweeps=False)
     retry: bool = key(False, values.boolean, sweeps=False)
+    recheck: bool = key(True, values.boolean, sweeps=False)
     out: Path = key(Path("results/runs"), _folder, sweeps=False)
     inputs: tuple[Path, ...] | None = key(None, input_paths, sweeps=False)  # data files; editing one outdates rows
 

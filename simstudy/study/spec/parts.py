@@ -37,12 +37,11 @@ class Component:
         target: The name of the code, as in Hydra's `_target_`. It is a built-in's permanent id, `file.function`, or
             `components.PASSED` for an object that cannot be imported by name.
         options: The process's parameters or the method's options. An object that JSON cannot hold appears as a label.
-        code: The fingerprint of the code.
+        code: The fingerprint of a user's code, or the declared version of a built-in.
         folder: The folder that holds a user's module; empty if the code is built in or is found through sys.path.
         live: Whether it was passed from Python as an object, instead of being named. `code` then identifies the object.
         built_in: The function or class itself, if it is one of simstudy's.
         reads: A fingerprint of each of the user's variables and files that the code depends on.
-        data_files: The strings in the code that may be paths of data files; see `inputs.possible_data_files`.
         objects: The fingerprint of each object that a method's `options` hold only as a label.
         defaults: The defaults in a user's signature; see `signatures.storable_defaults`.
         parameters: The keywords that a user's method takes, or None if they are not known.
@@ -55,7 +54,6 @@ class Component:
     live: bool = False
     built_in: Callable[..., Any] | None = None
     reads: dict[str, str] = field(default_factory=dict)
-    data_files: tuple[str, ...] = ()
     objects: dict[str, str] = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
     parameters: tuple[str, ...] | None = None

@@ -25,7 +25,7 @@ class Case:
     domain: Domain
     settings: dict[str, Any]  # as stored: an object that JSON cannot hold appears as a label
     process: Component
-    engine: str  # fingerprint of the code that turns a process into rows
+    engine: str  # the declared version of the code that turns a process into rows
     series: tuple[Series, ...]
     targets: list[str]  # all the targets that a method may name in its result
     exclude_failed: str | None = None  # a method whose failure excludes that replicate from every series

@@ -20,6 +20,7 @@ from simstudy.study.code.objects import UNMATCHED
 from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, files_in, folder_stem, read_requests
+from simstudy.study.store.revisions import revision_of
 from simstudy.study.store.versions import CaseSpellings, series_spellings
 
 TICK = 1e-3  # the least seconds by which a request follows another, whatever the clocks of their machines say
@@ -110,7 +111,9 @@ def _case_changes(old: Case, new: Case) -> Iterator[str]:
     if old.engine != new.engine:  # simstudy also makes the other fingerprints, so they may all differ
         yield "simstudy's own code"
         return
-    if (old.process.code, old.process.reads) != (new.process.code, new.process.reads):
+    if (old.process.code, old.process.reads) != (new.process.code, new.process.reads) or (
+        revision_of(old) != revision_of(new)
+    ):
         yield from _code_changes("the process", old.process, new.process)
     for name, code in new.objects.items():
         if old.objects.get(name) != code and not code.startswith(UNMATCHED):
@@ -128,7 +131,7 @@ def _dict_order(value: Any) -> list[str]:
 
 def _code_changes(name: str, old: Component, new: Component) -> Iterator[str]:
     """Yield a phrase for a component whose code has changed, with the variables or files that differ."""
-    if new.built_in:
+    if new.built_in and old.code != new.code:
         yield "simstudy's own code"
     elif not new.code.startswith(UNMATCHED):  # an object that cannot be compared has had a note already
         changed = [Path(key).name for key, code in new.reads.items() if old.reads.get(key) != code]

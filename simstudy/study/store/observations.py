@@ -1,21 +1,19 @@
 """Storing what a run saw a user's code do, and warning of it when the rows are read.
 
-An *observation* records what the hashes of settings and code cannot show: files that the code read, and calls that gave
-another answer when they were repeated. The code is a *process*, which draws the data sets, or a method. A *series* is
-one method's rows in one scenario of a *case*, which is a process with one value of every setting.
+An *observation* records what the hashes of settings and code cannot show: files that the code read or ran, and calls
+that gave another answer when they were repeated.
 """
 
-import contextlib
 import functools
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simstudy.base.errors import InputError, listing
-from simstudy.base.files import is_file, write_atomically
-from simstudy.study.code.inputs import checksum
+from simstudy.base.errors import listing
+from simstudy.base.files import write_atomically
+from simstudy.study.code.inputs import changed_files, is_code
 from simstudy.study.spec.parts import digest
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.records import FORMAT, read_dispensable
@@ -28,9 +26,10 @@ class Observation(NamedTuple):
     """What a run saw of the code behind some series. The fields' names are those of the stored JSON."""
 
     series: Sequence[str]  # the keys of the series that it concerns
-    files: Mapping[str, str] = {}  # the checksum of each file that the code read, by path
+    files: Mapping[str, str] = {}  # the `file_state` of each file that the code read, by path
     unrepeatable: str | None = None  # PROCESS or METHOD, if that gave two answers to one call
     coarse: bool = False  # whether the data take so few values that replicates may be equal by chance
+    unsteady: Sequence[str] = ()  # the columns of outcomes that differ between two calls, as a timing does
 
 
 def write_observation(folder: Path, observation: Observation) -> None:
@@ -43,9 +42,24 @@ def _read_observations(folder: Path) -> Iterator[Observation]:
 
     def observation(record: dict[str, Any]) -> Observation:
         series = list(map(str, record["series"]))
-        return Observation(series, dict(record["files"]), record["unrepeatable"], bool(record.get("coarse")))
+        coarse, unsteady = bool(record.get("coarse")), list(record.get("unsteady", ()))  # since format 4
+        return Observation(series, dict(record["files"]), record["unrepeatable"], coarse, unsteady)
 
     return read_dispensable(folder, "observed-*.json", observation)
+
+
+def observed(folder: Path, keys: Collection[str]) -> Observation:
+    """Return all that has been observed of some series of a case, as one observation."""
+    found = [one for one in _read_observations(folder) if not set(keys).isdisjoint(one.series)]
+    files: dict[str, str] = {}
+    for path, state in (pair for one in found for pair in one.files.items()):
+        files[path] = state if files.get(path, state) == state else ""  # a file that had two states has changed
+    return Observation(
+        list(keys),
+        files,
+        next((one.unrepeatable for one in found if one.unrepeatable), None),
+        unsteady=[name for one in found for name in one.unsteady],
+    )
 
 
 def has_coarse_data(folder: Path) -> bool:
@@ -54,30 +68,24 @@ def has_coarse_data(folder: Path) -> bool:
 
 def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str, list[str]]:
     """Return, by case key, a warning for files that have changed since they were read, and for unrepeatable code."""
-
-    @functools.cache
-    def checksum_now(path: str) -> str | None:
-        """Return a file's checksum, or None if it cannot be read here, as when the results come from elsewhere."""
-        with contextlib.suppress(InputError):
-            return checksum(Path(path)) if is_file(Path(path)) else None
-        return None
-
+    has_changed = functools.cache(lambda path, state: bool(changed_files({path: state})))
     warnings = defaultdict(list)
     for case_key, entries in entries_by_case.items():
         methods = {entry.key: entry.series.method for entry in entries}
         changed = set()
         unrepeatable = set()
-        for series, files, culprit, _ in _read_observations(entries[0].request.folder):
+        for series, files, culprit, *_ in _read_observations(entries[0].request.folder):
             if concerned := {methods[key] for key in series if key in methods}:
-                changed |= {path for path, stored in files.items() if checksum_now(path) not in (stored, None)}
+                changed |= {path for path, state in files.items() if has_changed(path, state)}
                 if culprit == METHOD:
                     unrepeatable |= {f"the method {name}" for name in concerned}
                 elif culprit == PROCESS:
                     unrepeatable.add("the process")
         if changed:
+            remedy = "Run" if all(map(is_code, changed)) else "Name it in inputs=, and run"
             warnings[case_key].append(
                 f"These results are outdated: the code read {listing(sorted(changed))}, which has changed since. "
-                "Name it in inputs=, and run the study again."
+                f"{remedy} the study again."
             )
         if unrepeatable:
             warnings[case_key].append(

@@ -42,15 +42,15 @@ class Request(NamedTuple):
     content: str = ""  # a checksum of the stored record without its time; empty if the record has none
 
     @property
-    def origin(self) -> Literal["here", "moved", "foreign", "format 1"]:
+    def origin(self) -> Literal["here", "moved", "foreign"]:
         """Where the request comes from, as far as its signatures show.
 
         "here" means that this user's run wrote it in this results folder, and "moved" that one wrote it in another.
-        Anything else is "foreign", except for a request of "format 1", which had no signatures.
+        Anything else is "foreign", including a request of format 1, which had no signatures.
         """
         case_record, stored = self.signed
         if not stored:
-            return "format 1" if self.format == 1 else "foreign"
+            return "foreign"
         out = self.folder.parents[1]
         expected = trust.signatures(out, case_record)
         if expected == stored:

@@ -77,7 +77,7 @@ def read_folder(out: Path, filters: Mapping[str, Any], domains: Domains, superse
     if left_out := staleness.superseded_note(hidden, current):
         messages.note(left_out)
     chosen = catalogue.select(current, filters)
-    if stale := staleness.outdated_note(chosen) or staleness.mixed_note(chosen):
+    if stale := staleness.outdated_note(out, chosen) or staleness.mixed_note(chosen):
         messages.note(stale)
     if mixed := mixed_truths_note(chosen, requests):
         messages.note(mixed)

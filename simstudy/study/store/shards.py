@@ -21,8 +21,18 @@ from simstudy.base.errors import InputError
 from simstudy.base.files import read_bytes, write_atomically
 from simstudy.base.messages import note
 from simstudy.study.spec.parts import Series
-from simstudy.study.spec.plan import TIMEOUT, Case
+from simstudy.study.spec.plan import TIMEOUT, Case, Study
 from simstudy.study.store.records import FORMAT, case_folder, files_in, read_record, versions
+
+
+class Effort(NamedTuple):
+    """How some rows were computed, as `Shard` describes it."""
+
+    seconds: float
+    processors: frozenset[str]
+
+    def joined(self, other: "Effort") -> "Effort":
+        return Effort(min(self.seconds, other.seconds), self.processors | other.processors)
 
 
 class Shard(NamedTuple):
@@ -34,6 +44,8 @@ class Shard(NamedTuple):
     sha256: str
     timeouts: list[tuple[str, int, float]]  # (series key, replicate, limit in seconds) of each row that timed out
     time: float
+    seconds: float  # that its quickest replicates took each; 0 before format 4
+    processors: list[str]  # the `machine.processor` of each kind that computed its rows; none before format 4
 
     def content(self) -> bytes | None:
         """Return the file's bytes, or None if they cannot be read or do not match the receipt's checksum."""
@@ -68,9 +80,9 @@ class Shard(NamedTuple):
 
 
 def write_shard(
-    out: Path, case: Case, all_series: Sequence[Series], replicates: range, rows: pa.Table, timeout: float | None
+    study: Study, case: Case, all_series: Sequence[Series], replicates: range, rows: pa.Table, effort: Effort
 ) -> None:
-    """Write rows as a shard in their case's folder, and then its receipt. `timeout` is their time limit."""
+    """Write rows as a shard in their case's folder, and then its receipt."""
     methods = {
         series.method: {"_target_": series.component.target, **series.component.options} for series in all_series
     }
@@ -79,7 +91,7 @@ def write_shard(
     pq.write_table(rows.replace_schema_metadata({"simstudy": json.dumps(metadata)}), sink, compression="zstd")
     content = sink.getvalue().to_pybytes()
     sha256 = hashlib.sha256(content).hexdigest()
-    path = case_folder(out, case) / f"{replicates[0]:06}-{replicates[-1]:06}-{sha256[:12]}.parquet"
+    path = case_folder(study.out, case) / f"{replicates[0]:06}-{replicates[-1]:06}-{sha256[:12]}.parquet"
     timed_out = rows.select(["series", "replicate"]).filter(pc.equal(rows["status"], TIMEOUT)).to_pylist()
     receipt = {
         "format": FORMAT,
@@ -88,7 +100,9 @@ def write_shard(
         "time": time.time(),
         "sha256": sha256,
         "series": [series.key for series in all_series],
-        "timeouts": [[row["series"], row["replicate"], timeout] for row in timed_out],
+        "timeouts": [[row["series"], row["replicate"], study.timeout] for row in timed_out],
+        "seconds": effort.seconds,
+        "processors": sorted(effort.processors),
     }
     write_atomically(path, content)
     write_atomically(path.with_suffix(".json"), json.dumps(receipt))  # last: a shard counts once it has one
@@ -115,6 +129,8 @@ def read_shards(folder: Path, wanted: range | None = None) -> Iterator[Shard]:
                 receipt["sha256"],
                 timeouts,
                 float(receipt.get("time", 0)),
+                float(receipt.get("seconds", 0)),
+                list(receipt.get("processors", [])),
             )
         except InputError:
             raise

@@ -2,8 +2,8 @@
 
 Rows are *outdated* if their code or inputs (data files) have changed since, and *superseded* once they have been run
 again. A *case* is a process (the code that draws a data set) with one value of every setting, and its `model` is the
-process's label. An `Entry` is a stored *series*: one method in one scenario of a case. A case's `engine` is a hash of
-the part of simstudy that computes rows, which depends on the `domain` (the kind of study).
+process's label. An `Entry` is a stored *series*: one method in one scenario of a case. A case's `engine` is the version
+of the part of simstudy that computes rows.
 """
 
 import contextlib
@@ -12,15 +12,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simstudy.base.errors import InputError, listing
-from simstudy.study.code.components import current_fingerprint, engine_code
+from simstudy.study.code.components import current_code
 from simstudy.study.code.inputs import checksum
 from simstudy.study.code.sources import Unreadable, source_files
 from simstudy.study.store.catalogue import Entry
+from simstudy.study.store.revisions import Revisions, revision_of
 
 
-def outdated_note(entries: Sequence[Entry]) -> str | None:
+def outdated_note(out: Path, entries: Sequence[Entry]) -> str | None:
     """Return a note if code or an input behind these series has changed since they were stored, and otherwise None."""
-    changed = list(dict.fromkeys(_changes(entries)))
+    changed = list(dict.fromkeys([*_changes(entries), *_revised(Revisions(out), entries)]))
     if not changed:
         return None
     more = f" and {len(changed) - 1} more" if len(changed) > 1 else ""
@@ -37,17 +38,15 @@ def _changes(entries: Sequence[Entry]) -> Iterator[str]:
     read do not count, since the folder may come from elsewhere.
     """
     components = {
-        (component.target, component.folder, component.code): (component, entry.case.domain)
+        (component.target, component.folder, component.code): component
         for entry in entries
         for component in (entry.case.process, entry.series.component)
         if not component.live
     }
-    for component, domain in (components[key] for key in sorted(components)):
+    for component in (components[key] for key in sorted(components)):
         try:
-            changed = (
-                bool(source_files(component.module, component.folder))
-                and current_fingerprint(component, domain) != component.code
-            )
+            is_here = component.built_in or source_files(component.module, component.folder)
+            changed = bool(is_here) and current_code(component) != component.code
         except Unreadable:
             changed = False
         except InputError:  # it ran once and cannot be parsed now, so it has changed
@@ -58,9 +57,17 @@ def _changes(entries: Sequence[Entry]) -> Iterator[str]:
         with contextlib.suppress(InputError):
             if checksum(Path(path)) != stored:
                 yield f"the input {path}"
-    engines = {(entry.case.engine, entry.case.domain) for entry in entries}
-    if any(engine != engine_code(domain) for engine, domain in engines):
+    if any(entry.case.engine != entry.case.domain.version for entry in entries):
         yield "simstudy's own code"
+
+
+def _revised(revisions: Revisions, entries: Sequence[Entry]) -> Iterator[str]:
+    """Yield a phrase for each process and method in which a run of other cases has since found a change."""
+    for entry in entries:
+        if revisions.latest(entry.case) > revision_of(entry.case):
+            yield f"the process of {entry.case.settings['model']}"
+        elif revisions.latest(entry.case, entry.series) > revision_of(entry.case, entry.series):
+            yield f"the method {entry.series.method}"
 
 
 def superseded_note(hidden: Sequence[Entry], current: Sequence[Entry]) -> str | None:

@@ -15,7 +15,7 @@ from typing import Any
 from simstudy.base.errors import InputError
 from simstudy.study.spec.parts import Series
 from simstudy.study.spec.plan import Case, Study
-from simstudy.study.store.shards import write_shard
+from simstudy.study.store.shards import Effort, write_shard
 from simstudy.study.store.table import rows_table
 
 SHARD_SECONDS = 5  # how long finished rows wait for their neighbours, and so about what a killed run loses
@@ -29,6 +29,7 @@ class _Block:
     replicates: range
     draws: list[Any]
     answers: list[Any]
+    effort: Effort
     since: float  # when the first of them arrived, by `time.monotonic`
 
 
@@ -60,11 +61,17 @@ class ShardWriter:
                 raise
 
     def add(
-        self, case: Case, series: tuple[Series, ...], replicates: range, draws: list[Any], answers: list[Any]
+        self,
+        case: Case,
+        series: tuple[Series, ...],
+        replicates: range,
+        draws: list[Any],
+        answers: list[Any],
+        effort: Effort,
     ) -> None:
         """Queue the results of some replicates, in the form that `rows_table` takes, and write any that are due."""
         with self._lock:
-            new = _Block(replicates, list(draws), list(answers), time.monotonic())  # copies, since joining extends them
+            new = _Block(replicates, list(draws), list(answers), effort, time.monotonic())  # copies, to be extended
             self._waiting[case, series] = _joined([*self._waiting.get((case, series), []), new])
             self._arrivals.append((new.since, case, series))
         self._write(older_than=time.monotonic() - SHARD_SECONDS)
@@ -83,7 +90,7 @@ class ShardWriter:
                 blocks = self._waiting[case, series]
                 for block in [block for block in blocks if block.since < older_than]:
                     rows = rows_table(case, series, block.replicates, block.draws, block.answers)
-                    write_shard(self._study.out, case, series, block.replicates, rows, self._study.timeout)
+                    write_shard(self._study, case, series, block.replicates, rows, block.effort)
                     blocks.remove(block)
                 self._arrivals.popleft()
 
@@ -95,6 +102,7 @@ def _joined(blocks: list[_Block]) -> list[_Block]:
         if joined and (last := joined[-1]).replicates.stop == block.replicates.start:
             last.replicates = range(last.replicates.start, block.replicates.stop)
             last.since = min(last.since, block.since)
+            last.effort = last.effort.joined(block.effort)
             last.draws += block.draws
             last.answers += block.answers
         else:

@@ -1,7 +1,4 @@
-"""The caller's side of a run on an executor: keeping the executor busy, and turning its failures into messages.
-
-A task is some replicates for one worker to compute. The init message describes the study; each worker needs it once.
-"""
+"""The caller's side of a run on an executor: keeping the executor busy, and turning its failures into messages."""
 
 import contextlib
 import pickle

@@ -5,6 +5,7 @@ replaces any that crashes. They start from the init message, which describes the
 the study is over. The caller is the process in which the user started the study.
 """
 
+import functools
 import socket
 import sys
 import threading
@@ -13,13 +14,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from simstudy.base.errors import InputError
+from simstudy.study.code.libraries import PACKAGE
 from simstudy.study.code.payload import Unsendable
-from simstudy.study.code.sources import fingerprint
 from simstudy.study.execute.guard import Guard
 from simstudy.study.execute.remote.caller import Caller, IsOver
 from simstudy.study.execute.task_runner import FinishedTask
 from simstudy.study.execute.tasks import Task
 from simstudy.study.execute.worker import OTHER_SIMSTUDY
+from simstudy.study.spec.parts import digest
 
 IDLE_SECONDS = 60  # without a task, after which a study counts as over, since not every worker can tell
 TICK = 0.1  # seconds between checks of whether the study is over
@@ -35,9 +37,11 @@ class Ticket(NamedTuple):
     software: tuple[str, str]  # what `software` returns for the caller
 
 
+@functools.cache
 def software() -> tuple[str, str]:
-    """Return what a caller and a worker must share to read each other's pickles: Python's version, and this code."""
-    return f"{sys.version_info.major}.{sys.version_info.minor}", fingerprint(__name__)
+    """Return what a caller and a worker must share: Python's version, and a checksum of simstudy's source."""
+    source = sorted(path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
+    return f"{sys.version_info.major}.{sys.version_info.minor}", digest(source)
 
 
 class _Session:
