@@ -127,10 +127,8 @@ def _formulaic_matrix(formula: str, used: Columns, changed: Columns, n: int, tru
         raise InputError(f"{listing(gaps)} is missing in some rows. Fill it in, or leave it out of the formula.")
     spec = ModelSpec(formula=parsing.parse_formula(formula), output="numpy", na_action="ignore")
     if not trusted:
-        for term in spec.formula:
-            for factor in term.factors:
-                if factor.eval_method.value == "python":
-                    require_arithmetic(factor.expr)
+        for code in parsing.python_factors(spec.formula):
+            require_arithmetic(code)
     data = frame(used)
     try:
         with np.errstate(all="ignore"):

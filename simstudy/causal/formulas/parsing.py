@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simstudy.base.errors import InputError
+from simstudy.causal.formulas.internals import terms_of, without_backticks
 
 NOT_COLUMNS = ("np", "contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")  # names that formulaic supplies
 UNSUPPORTED_FUNCTIONS = {  # terms that R's formulas have, and what to do instead
@@ -47,10 +48,15 @@ def parse_formula(text: str) -> Any:
         raise InputError(f"The formula '{text}' must be a right-hand side alone, like a + b + a:b.")
     if not len(formula) or str(formula[0]) != "1":
         raise InputError(f"The formula '{text}' has no intercept, which the estimators need. Keep it in.")
-    for factor in (factor for term in formula for factor in term.factors if factor.eval_method.value == "python"):
-        if (name := factor.expr.partition("(")[0]) in UNSUPPORTED_FUNCTIONS:
+    for code in python_factors(formula):
+        if (name := code.partition("(")[0]) in UNSUPPORTED_FUNCTIONS:
             raise InputError(f"The formula '{text}' has {name}(). {UNSUPPORTED_FUNCTIONS[name]}")
     return formula
+
+
+def python_factors(formula: Any) -> list[str]:
+    """List the code of a parsed formula's factors that are Python, such as np.log(x)."""
+    return [factor.text for term in terms_of(formula) for factor in term if factor.kind == "python"]
 
 
 def is_sum_of_products(text: str) -> bool:
@@ -70,9 +76,9 @@ def term_columns(text: str) -> list[list[str]] | None:
             names = list(dict.fromkeys(name.strip() for name in term.split(":")))
             terms.setdefault(frozenset(names), names)
         return sorted(terms.values(), key=len)  # formulaic's order
-    factors = [term.factors for term in list(parse_formula(text))[1:]]
-    if all(factor.eval_method.value == "lookup" for term in factors for factor in term):
-        return [[factor.expr for factor in term] for term in factors]
+    factors = terms_of(parse_formula(text))[1:]
+    if all(factor.kind == "lookup" for term in factors for factor in term):
+        return [[factor.text for factor in term] for term in factors]
     return None
 
 
@@ -81,22 +87,17 @@ def expressions(text: str) -> list[ast.expr]:
     """Return the syntax trees of the factors that are Python code, such as np.log(x)."""
     if term_columns(text) is not None:
         return []
-    factors = (factor for term in parse_formula(text) for factor in term.factors)
-    return [as_python(factor.expr) for factor in factors if factor.eval_method.value == "python"]
+    return list(map(as_python, python_factors(parse_formula(text))))
 
 
 def as_python(factor: str) -> ast.expr:
     """Parse the very code that formulaic evaluates for a factor. A column in backticks becomes Q("its name")."""
-    from formulaic.utils.code import sanitize_variable_names
-
-    aliases: dict[str, str] = {}
+    code, aliases = without_backticks(factor)
 
     class Requoted(ast.NodeTransformer):
         def visit_Name(self, node: ast.Name) -> ast.expr:
             return ast.Call(ast.Name("Q"), [ast.Constant(aliases[node.id])], []) if node.id in aliases else node
 
-    # The template keeps an alias apart from the name of any other column.
-    code = sanitize_variable_names(factor, {}, aliases, template="_in_backticks_{}")
     try:
         return Requoted().visit(ast.parse(code, mode="eval")).body
     except SyntaxError as error:
@@ -109,11 +110,11 @@ def formula_variables(text: str) -> list[str]:
     if (terms := term_columns(text)) is not None:
         return list(dict.fromkeys(name for names in terms for name in names))
     names: list[str] = []
-    for factor in (factor for term in parse_formula(text) for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            names.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            names += columns_in(as_python(factor.expr))
+    for factor in (factor for term in terms_of(parse_formula(text)) for factor in term):
+        if factor.kind == "lookup":
+            names.append(factor.text)
+        elif factor.kind == "python":
+            names += columns_in(as_python(factor.text))
     return list(dict.fromkeys(names))
 
 

@@ -8,9 +8,9 @@ import ast
 import functools
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from simstudy.base.errors import InputError
+from simstudy.causal.formulas.internals import Factor, Operation, syntax_tree
 from simstudy.causal.formulas.parsing import expressions, is_sum_of_products, parse_formula, right_side
 
 
@@ -39,14 +39,12 @@ def _lost_powers(text: str) -> list[tuple[str, str, str]]:
         terms = [[name.strip() for name in term.split(":")] for term in text.split("+")]
         repeats = ((name, term.count(name)) for term in terms for name in term)
         return [(f"{name}:{name}", name, str(count)) for name, count in repeats if count > 1]
-    from formulaic.parser import DefaultFormulaParser
-
     parse_formula(text)  # refuses a formula that cannot be read
     for node in (node for expression in expressions(text) for node in ast.walk(expression)):
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) and not _joins_comparisons(node):
             meant = re.sub(r"\s*\^\s*", "**", text)
             raise InputError(f"In the formula '{text}', ^ inside a function is a bitwise XOR. Write {meant}.")
-    return list(_lost_powers_under(DefaultFormulaParser().get_ast(right_side(text))))
+    return list(_lost_powers_under(syntax_tree(right_side(text))))
 
 
 def _joins_comparisons(node: ast.BinOp) -> bool:
@@ -54,28 +52,32 @@ def _joins_comparisons(node: ast.BinOp) -> bool:
     return isinstance(node.left, ast.Compare) and isinstance(node.right, ast.Compare)
 
 
-def _lost_powers_under(node: Any) -> Iterator[tuple[str, str, str]]:
-    """Yield the lost powers in formulaic's syntax tree, whose leaves have no `operator`."""
-    if not hasattr(node, "operator"):
+def _lost_powers_under(node: Operation | Factor) -> Iterator[tuple[str, str, str]]:
+    """Yield the lost powers in a formula's syntax tree."""
+    if isinstance(node, Factor):
         return
-    symbol = node.operator.symbol
-    if symbol in ("**", "^") and _is_one_term(node.args[0]):
-        for factor in _factors(node.args[0]):
-            yield f"{factor}{symbol}{node.args[1]}", factor, str(node.args[1])
+    symbol, operands = node
+    if symbol in ("**", "^") and _is_one_term(operands[0]):
+        exponent = _spelling(operands[1])
+        yield from ((f"{factor}{symbol}{exponent}", factor, exponent) for factor in _factors(operands[0]))
     if symbol in ("*", ":"):
-        left, right = map(_factors, node.args)
+        left, right = map(_factors, operands)
         yield from ((f"{factor}{symbol}{factor}", factor, "2") for factor in left if factor in right)
-    for child in node.args:
+    for child in operands:
         yield from _lost_powers_under(child)
 
 
-def _is_one_term(node: Any) -> bool:
+def _spelling(node: Operation | Factor) -> str:
+    return node.text if isinstance(node, Factor) else f"({node.symbol.join(map(_spelling, node.operands))})"
+
+
+def _is_one_term(node: Operation | Factor) -> bool:
     """Say whether a node is a single factor, or factors joined only by colons."""
-    return not hasattr(node, "operator") or (node.operator.symbol == ":" and all(map(_is_one_term, node.args)))
+    return isinstance(node, Factor) or (node.symbol == ":" and all(map(_is_one_term, node.operands)))
 
 
-def _factors(node: Any) -> list[str]:
+def _factors(node: Operation | Factor) -> list[str]:
     """List the factors under a node, leaving out literal values."""
-    if hasattr(node, "operator"):
-        return [factor for child in node.args for factor in _factors(child)]
-    return [] if node.kind.value == "value" else [node.token]
+    if isinstance(node, Operation):
+        return [factor for child in node.operands for factor in _factors(child)]
+    return [] if node.kind == "literal" else [node.text]
