@@ -18,6 +18,7 @@ from simstudy.io.cells import FAR_EXCEL_DATE, cell_text
 from simstudy.io.layout import SAMPLE_ROWS, Rows, drop_blank_rows_and_footer, find_header
 from simstudy.io.options import ReadOptions
 from simstudy.io.raw_table import RawTable
+from simstudy.io.xlsx_rows import sheet_rows
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,6 @@ class Sheet:
 def read_xlsx(path: Path, options: ReadOptions) -> RawTable:
     """Read the chosen sheet of an .xlsx workbook, with the stored values of its formulas."""
     import openpyxl
-
-    from simstudy.io.xlsx_rows import sheet_rows
 
     # openpyxl gets an open file, because it would judge a path by its extension. Its warnings are only about styles.
     with (

@@ -3,17 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
-
-
-class LenientParser(WorkSheetParser):
-    """A parser that returns the raw text of a cell that is not valid for its type, such as the date 0000-00-00."""
-
-    def parse_cell(self, element: Any) -> dict[str, Any]:
-        try:
-            return super().parse_cell(element)
-        except (OverflowError, ValueError):
-            return {"column": self.col_counter, "value": element.findtext(VALUE_TAG)}
+from simstudy.base.libraries import private_names_of
 
 
 def sheet_rows(sheet: Any) -> Iterator[Sequence[Any]]:
@@ -24,12 +14,26 @@ def sheet_rows(sheet: Any) -> Iterator[Sequence[Any]]:
             yield row
             rows_read += 1
     except (OverflowError, ValueError):
-        yield from _rows_below(sheet, rows_read)
+        with private_names_of("openpyxl", f"read past an invalid cell below row {rows_read} of sheet '{sheet.title}'"):
+            yield from _rows_below(sheet, rows_read)
 
 
 def _rows_below(sheet: Any, rows_read: int) -> Iterator[Sequence[Any]]:
-    """Yield the rows after the first `rows_read`, parsed leniently."""
-    # openpyxl has no public way to choose the parser, so only sheets that need it come here.
+    """Yield the rows after the first `rows_read`, with the raw text of any invalid cell, such as the date 0000-00-00.
+
+    openpyxl has no public way to do this, so only sheets that need it come here.
+    """
+    from openpyxl.worksheet._reader import VALUE_TAG, WorkSheetParser
+
+    parse_strictly = WorkSheetParser.parse_cell  # fails if it is renamed, when the override would just be ignored
+
+    class LenientParser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> dict[str, Any]:
+            try:
+                return parse_strictly(self, element)
+            except (OverflowError, ValueError):
+                return {"column": self.col_counter, "value": element.findtext(VALUE_TAG)}
+
     book = sheet.parent
     with sheet._get_source() as source:
         parser = LenientParser(

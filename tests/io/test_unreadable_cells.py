@@ -1,8 +1,10 @@
 """A cell that cannot be converted matters only in a column that is used, and a wrong encoding is named."""
 
 import struct
+import sys
 import zipfile
 from itertools import product
+from types import SimpleNamespace
 
 import openpyxl
 import pandas as pd
@@ -83,10 +85,7 @@ def test_parquet_and_data_frame(path, bad):
     assert_only_bad_is_refused(read_table(stored.to_pandas(types_mapper=pd.ArrowDtype)), "'bad'")
 
 
-@pytest.mark.parametrize(
-    "cell", ['s="1"><v>1e9</v>', 't="d"><v>0000-00-00</v>', 't="d"><v>12000-01-01</v>', "><v>1.#INF</v>"]
-)
-def test_xlsx(path, cell):
+def write_xlsx(path, cell):
     book = openpyxl.Workbook()
     for row in [["bad", "x"], [5, 1], [], [7, 2]]:
         book.active.append(row)
@@ -100,9 +99,27 @@ def test_xlsx(path, cell):
     with zipfile.ZipFile(path, "w") as archive:
         for name, contents in members.items():
             archive.writestr(name, contents)
+
+
+@pytest.mark.parametrize(
+    "cell", ['s="1"><v>1e9</v>', 't="d"><v>0000-00-00</v>', 't="d"><v>12000-01-01</v>', "><v>1.#INF</v>"]
+)
+def test_xlsx(path, cell):
+    write_xlsx(path, cell)
     table = read_table(path)
     assert table.column("x").tolist() == [1, 2]
     assert (table.where(1), table.index.tolist()) == ("row 4", [0, 2])
+
+
+@pytest.mark.parametrize("parser", [None, type("WithoutParseCell", (), {})], ids=["moved", "changed"])
+def test_only_an_invalid_cell_needs_the_private_parser_of_openpyxl(path, parser, monkeypatch):
+    module = parser and SimpleNamespace(VALUE_TAG="v", WorkSheetParser=parser)
+    monkeypatch.setitem(sys.modules, "openpyxl.worksheet._reader", module)
+    write_xlsx(path, "><v>7</v>")
+    assert read_table(path).column("x").tolist() == [1, 2]
+    write_xlsx(path, "><v>1.#INF</v>")
+    with pytest.raises(InputError, match=f"cell below row 2 of sheet 'Sheet' with openpyxl {openpyxl.__version__}"):
+        read_table(path)
 
 
 def test_xls():
