@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 
 from simstudy.base.copies import class_keeping_reduction
+from simstudy.base.libraries import private_names_of
 from simstudy.study.code.identity import GLOBAL_GENERATORS, ObjectHasher, content
 
 RUNS_UNGUARDED = "This study runs in this process alone, unguarded against crashes, because {}."
@@ -92,7 +93,8 @@ class _Packer(cloudpickle.Pickler):
         for name, module in modules.items():
             location = _location(module)
             # cloudpickle pickles this dict as the globals of each of the module's functions.
-            stand_in = self.globals_ref[id(vars(module))] = {"__name__": name}
+            with private_names_of("cloudpickle", "send a module's globals"):
+                stand_in = self.globals_ref[id(vars(module))] = {"__name__": name}
             self._ids |= {id(module): ("module", name, location), id(stand_in): ("globals", name, location)}
 
     def persistent_id(self, value: Any) -> Any:

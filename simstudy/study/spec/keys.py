@@ -14,6 +14,7 @@ from typing import Any
 from simstudy.base import values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Identity, Keys, as_given, key, one_of, or_null, proportion, whole_number
+from simstudy.base.libraries import incompatibility
 from simstudy.study.code.inputs import input_paths
 from simstudy.study.spec.truth import checked_null_value
 
@@ -60,7 +61,13 @@ def _seconds(name: str, value: Any) -> float:
 def dask_client_of(executor: Any) -> Any:
     """Return `executor` if it is a Dask client, the client behind it if it has one, and otherwise None."""
     client = getattr(executor, "_client", executor)  # where `client.get_executor()` keeps its client
-    return client if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client) else None
+    if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
+        return client
+    # Run as a plain executor, Dask's would answer a repeated task from memory, and lose workers that lack simstudy.
+    if type(executor).__module__.startswith("distributed.") and type(executor).__name__ == "ClientExecutor":
+        problem = incompatibility("distributed", "use client.get_executor()", "its client cannot be found")
+        raise InputError(f"{problem} Or pass the client itself, as executor=client.")
+    return None
 
 
 def _executor(name: str, value: Any) -> Any:

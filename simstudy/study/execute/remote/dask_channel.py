@@ -5,12 +5,14 @@ makes it travel by value. simstudy's own objects travel as bytes, so that a work
 """
 
 import contextlib
+import inspect
 import pickle
 import time
 from collections.abc import Callable
 from typing import Any
 
 from simstudy.base import messages
+from simstudy.base.libraries import API_CHANGES, incompatibility
 from simstudy.study.execute.remote.session import Ticket, compute_on_dask
 from simstudy.study.execute.tasks import Task
 
@@ -35,7 +37,10 @@ class DaskChannel:
         self._threads = 0
         self._counted_at = -float("inf")
         self._note_due: float | None = time.monotonic() + PATIENCE_SECONDS
-        client.register_plugin(_cleaner_plugin(ticket.study, client.id), name=ticket.study)
+        try:
+            client.register_plugin(_cleaner_plugin(ticket.study, client.id), name=ticket.study)
+        except API_CHANGES as error:  # the results are the same without it
+            messages.note(incompatibility("distributed", "have the workers drop the study if this process dies", error))
         client.register_plugin(_holder_plugin(init_message), name=ticket.study)
 
     def slots(self) -> int:
@@ -92,9 +97,16 @@ def _cleaner_plugin(study: str, client_id: str) -> Any:
     from distributed import SchedulerPlugin
 
     class Cleaner(SchedulerPlugin):
+        async def start(self, scheduler: Any) -> None:
+            # The scheduler's undocumented names are tried now, while there is still a client to hear of an error.
+            self.call_soon = scheduler.loop.add_callback
+            self.calls = {scheduler.unregister_worker_plugin: (None, study), scheduler.remove_plugin: (study,)}
+            for function, arguments in self.calls.items():
+                inspect.signature(function).bind(*arguments)
+
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == client_id:
-                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, study)
-                scheduler.loop.add_callback(scheduler.remove_plugin, study)
+                for function, arguments in self.calls.items():
+                    self.call_soon(function, *arguments)
 
     return Cleaner()
