@@ -10,25 +10,22 @@ import sys
 
 from simstudy import InputError
 from simstudy.cli.workflow import resources as needs
-from simstudy.cli.workflow.plan import Plan
+from simstudy.cli.workflow.plan import plan_of_job, tell_jobs, typed_config
 
 # Every cluster job reads this file again. Only the main process plans the study, and the jobs read its plan.
-if workflow.is_main_process:
-    from simstudy.cli.workflow.planning import forget_what_is_lost, planned, warn_of_stored_rows
+try:
+    plan = plan_of_job(workflow, config)
+    if plan is None:
+        from simstudy.cli.workflow.planning import forget_what_is_lost, planned, warn_of_stored_rows
 
-    try:
-        plan, study = planned(config, workflow.config_settings.config_args or ())
+        plan, study = planned(config, typed_config(workflow))
         forget_what_is_lost(plan, study)
         warn_of_stored_rows(study)
-    except InputError as error:
-        print(f"simstudy: {error}", file=sys.stderr)
-        sys.exit(2)
-else:
-    plan = Plan.read()
-
-
-onstart:
-    plan.write(pickle.dumps(study))
+        plan = plan.write(pickle.dumps(study))
+        tell_jobs(workflow, plan)
+except InputError as error:
+    print(f"simstudy: {error}", file=sys.stderr)
+    sys.exit(2)
 
 
 onsuccess:

@@ -1,7 +1,8 @@
 """The program that each job of the Snakefile runs.
 
-Its arguments are the path of its log, and then `pilot GROUP`, `simulate GROUP FIRST LAST THREADS` or `report`. A group
-is a set of cases that share their jobs, and a case is a data-generating process with one value of every setting.
+Its arguments are the name of its plan, the path of its log, and then `pilot GROUP`, `simulate GROUP FIRST LAST THREADS`
+or `report`. A group is a set of cases that share their jobs, and a case is a data-generating process with one value of
+every setting.
 
 A job unpickles the study as it was planned. Configuring it again would call any truth function again for every case.
 """
@@ -19,7 +20,7 @@ from simstudy.base import messages
 from simstudy.base.errors import InputError
 from simstudy.base.files import writable_folder, write_atomically
 from simstudy.cli.workflow.pilot import measure
-from simstudy.cli.workflow.plan import VARIABLE, Plan
+from simstudy.cli.workflow.plan import Plan
 from simstudy.study.code import objects, payload
 from simstudy.study.code.components import current_code
 from simstudy.study.code.inputs import checksum
@@ -29,14 +30,14 @@ from simstudy.study.spec.plan import Study
 LINES_SHOWN = 20  # of a failed job's log
 
 
-def main(log: str, rule: str, *arguments: str) -> None:
+def main(plan_name: str, log: str, rule: str, *arguments: str) -> None:
     """Run the job of one rule, with all its output in `log`. If it fails, show the log's end and exit with 1."""
     jobs: dict[str, Callable[..., None]] = {"pilot": pilot, "simulate": simulate, "report": report}
     with os.fdopen(os.dup(2), "w") as snakemakes_stderr, Path(log).open("wb") as file:
         for stream in (1, 2):  # redirected here, since the shell's syntax for it differs between systems
             os.dup2(file.fileno(), stream)
         try:
-            jobs[rule](Plan.read(), *arguments)
+            jobs[rule](Plan.read(plan_name), *arguments)
         except Exception as error:
             sys.stdout.flush()
             messages.note(f"simstudy: {error}" if isinstance(error, InputError) else traceback.format_exc())
@@ -46,14 +47,15 @@ def main(log: str, rule: str, *arguments: str) -> None:
 
 def pilot(plan: Plan, group: str) -> None:
     """Measure what a group's replicates need, and write that to the group's pilot.json."""
-    measured = measure(_load_study(plan.groups[group]))
+    measured = measure(_load_study(plan, plan.groups[group]))
     write_atomically(Path(plan.folder, group, "pilot.json"), json.dumps(measured._asdict()))
 
 
 def simulate(plan: Plan, group: str, first: str, last: str, threads: str) -> None:
     """Compute and store a group's replicates from `first` to `last`, inclusive."""
     replicates = range(int(first), int(last) + 1)
-    compute_part(dataclasses.replace(_load_study(plan.groups[group]), replicates=replicates, n_jobs=int(threads)))
+    study = _load_study(plan, plan.groups[group])
+    compute_part(dataclasses.replace(study, replicates=replicates, n_jobs=int(threads)))
 
 
 def report(plan: Plan) -> None:
@@ -66,15 +68,15 @@ def report(plan: Plan) -> None:
     if plan.is_paper:
         reproduce.main(keys)
         return
-    study = dataclasses.replace(_load_study(), retry=False)
+    study = dataclasses.replace(_load_study(plan), retry=False)
     source = Source.of(run_study(study), study.summary_keys)  # this study's rows alone, whatever else its folder holds
     summary = source.summary()
     print(f"Wrote {write_report(source, summary, writable_folder('to', keys['to']))}")
 
 
-def _load_study(positions: list[int] | None = None) -> Study:
+def _load_study(plan: Plan, positions: list[int] | None = None) -> Study:
     """Load the planned study, with only the cases at `positions` if given. Refuse it if its code or inputs changed."""
-    study: Study = pickle.loads(Path(os.environ[VARIABLE]).with_suffix(".pickle").read_bytes())
+    study: Study = pickle.loads(plan.study_file.read_bytes())
     cases = study.cases if positions is None else tuple(study.cases[position] for position in positions)
     study = dataclasses.replace(study, cases=cases, n_jobs=1)
     if changed := _changes_since_planning(study):

@@ -4,15 +4,21 @@ Every cluster job reads the Snakefile again, so this module imports nothing heav
 """
 
 import dataclasses
+import hashlib
 import json
-import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
+from simstudy.base.libraries import incompatibility, private_names_of
 
-VARIABLE = "SIMSTUDY_PLAN"  # the environment variable that gives the jobs the path of the plan
+PLANS = Path(".snakemake", "simstudy")  # in Snakemake's own folder, since nothing is unpickled from one of results
+KEY = "simstudy_plan"  # the key of Snakemake's config that gives a job the name of its plan
+PURPOSE = "tell the jobs their plan"
 # The Python code that starts a job. It imports simstudy from the folder in its first argument.
 JOB_CODE = (
     "import sys; sys.path.insert(0, sys.argv[1]); import simstudy; del sys.path[0]; "
@@ -40,21 +46,34 @@ class Plan:
     is_paper: bool  # whether the run reproduces the paper
     report_keys: dict[str, str]  # `to`, the report's folder, and for the paper the other keys of `reproduce`
     report_digest: str  # a hash of all that the report shows, so that a change has it written again
+    name: str = ""  # of its file in `PLANS`, once it is written
 
     @staticmethod
-    def read() -> "Plan":
-        """Read the plan that Snakemake's main process wrote."""
-        return Plan(**json.loads(Path(os.environ[VARIABLE]).read_bytes()))
+    def read(name: str) -> "Plan":
+        """Read a plan that Snakemake's main process wrote."""
+        try:
+            return Plan(**json.loads((PLANS / name).read_bytes()))
+        except FileNotFoundError:
+            raise InputError(
+                f"The job's plan {PLANS.resolve() / name} is missing. The nodes must share the working folder, and its "
+                ".snakemake must be kept while jobs wait. Start Snakemake again."
+            ) from None
 
-    def write(self, pickled_study: bytes) -> None:
-        """Write the plan and the pickled study for the jobs, and put the plan's path in the environment.
+    def write(self, pickled_study: bytes) -> "Plan":
+        """Write the plan and the pickled study for the jobs, and return the plan with its name.
 
-        They go in Snakemake's own folder, since nothing is ever unpickled from a folder of results.
+        The name is a hash of both, so no later Snakemake can change what the jobs of this one read.
         """
-        path = Path(".snakemake", "simstudy", f"{self.report_digest}.json").resolve()
-        write_atomically(path.with_suffix(".pickle"), pickled_study)
-        write_atomically(path, json.dumps(dataclasses.asdict(self)))
-        os.environ[VARIABLE] = str(path)
+        contents = json.dumps(dataclasses.asdict(self)).encode() + pickled_study
+        plan = dataclasses.replace(self, name=f"{hashlib.sha256(contents).hexdigest()[:32]}.json")
+        write_atomically(plan.study_file, pickled_study, replace=False)
+        write_atomically(PLANS / plan.name, json.dumps(dataclasses.asdict(plan)), replace=False)
+        return plan
+
+    @property
+    def study_file(self) -> Path:
+        """The path of the pickled study."""
+        return (PLANS / self.name).with_suffix(".pickle")
 
     @property
     def command(self) -> list[str]:
@@ -62,7 +81,7 @@ class Plan:
 
         Snakemake prefers a simstudy that is beside the Snakefile to the installed one, so the jobs must too.
         """
-        return [sys.executable, "-c", JOB_CODE, str(Path(__file__).parents[3])]
+        return [sys.executable, "-c", JOB_CODE, str(Path(__file__).parents[3]), self.name]
 
     @property
     def pilot(self) -> str:
@@ -88,3 +107,25 @@ class Plan:
     def report(self) -> str:
         """The path of the report's page."""
         return str(Path(self.report_keys["to"], "report.html"))
+
+
+def plan_of_job(workflow: Any, config: Mapping[str, Any]) -> Plan | None:
+    """Return the plan if this Snakemake was started for a job, and None if it is the main process."""
+    # The key tells them apart too. The undocumented attribute only adds that a job without it fails, and does not plan.
+    if getattr(workflow, "is_main_process", KEY not in config):
+        return None
+    if KEY not in config:
+        raise InputError(incompatibility("snakemake", PURPOSE, f"this job's config lacks {KEY}"))
+    return Plan.read(config[KEY])
+
+
+def typed_config(workflow: Any) -> list[str]:
+    """Return the words after --config, which Snakemake repeats in the command of each cluster job."""
+    with private_names_of("snakemake", PURPOSE):
+        return list(workflow.config_settings.config_args or ())
+
+
+def tell_jobs(workflow: Any, plan: Plan) -> None:
+    """Put the name of a written plan in each cluster job's command, which arrives even if the environment does not."""
+    with private_names_of("snakemake", PURPOSE):
+        workflow.config_settings.config_args = [*typed_config(workflow), f"{KEY}={plan.name}"]

@@ -13,22 +13,19 @@ import psutil
 import pytest
 
 from simstudy.cli.workflow import resources
-from simstudy.cli.workflow.plan import VARIABLE, Plan
 from simstudy.cli.workflow.planning import planned
 from tests.cli.workflow.studies import HUNGRY, HUNGRY_STUDY, WIDE, WIDE_STUDY, write_study
 from tests.support import DATA
 
 
-def written_plan(monkeypatch, **config):
-    monkeypatch.setenv(VARIABLE, "")  # so that it is put back
+def written_plan(**config):
     plan, study = planned(config)
-    plan.write(pickle.dumps(study))
-    return plan
+    return plan.write(pickle.dumps(study))
 
 
-def job(*arguments, **variables):
+def job(plan, *arguments, **variables):
     """Its exit code, what it printed, and the peak memory of all its processes."""
-    words = [*Plan.read().command, "job.log", *map(str, arguments)]
+    words = [*plan.command, "job.log", *map(str, arguments)]
     peak = 0
     with Path("shown.txt").open("w") as shown:
         process = psutil.Popen(words, stdout=shown, stderr=shown, env=os.environ | variables)
@@ -45,16 +42,16 @@ def job(*arguments, **variables):
     [(WIDE, WIDE_STUDY, 1, 2e8), (HUNGRY, HUNGRY_STUDY, 1, 7e8), (HUNGRY, HUNGRY_STUDY, 2, 7e8)],
     ids=["60 covariates", "600 MB", "600 MB on two workers"],
 )
-def test_a_request_covers_the_peak_and_passes_the_runners_check(code, keys, threads, least, monkeypatch):
+def test_a_request_covers_the_peak_and_passes_the_runners_check(code, keys, threads, least):
     write_study(code, keys)
-    plan = written_plan(monkeypatch, study=".", M=4)
+    plan = written_plan(study=".", M=4)
     (group,) = plan.groups
-    status, log, peak = job("pilot", group, SLURM_MEM_PER_NODE=str(resources.pilot_mb(plan, 1)))
+    status, log, peak = job(plan, "pilot", group, SLURM_MEM_PER_NODE=str(resources.pilot_mb(plan, 1)))
     assert status == 0, log
     assert peak < resources.pilot_mb(plan, 1) * 1e6 - resources.SNAKEMAKE_BYTES
 
     asked = resources.shard_mb(plan, plan.pilot.format(group=group), threads, 1)
-    status, log, peak = job("simulate", group, 0, 3, threads, SLURM_MEM_PER_NODE=str(asked))
+    status, log, peak = job(plan, "simulate", group, 0, 3, threads, SLURM_MEM_PER_NODE=str(asked))
     assert status == 0, log
     assert "Computed 4 replicates" in log
     assert least < peak < asked * 1e6 - resources.SNAKEMAKE_BYTES
@@ -62,22 +59,22 @@ def test_a_request_covers_the_peak_and_passes_the_runners_check(code, keys, thre
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["scale.txt", "location.py"])
-def test_a_job_refuses_what_changed_while_it_waited(name, monkeypatch):
+def test_a_job_refuses_what_changed_while_it_waited(name):
     shutil.copytree(DATA / "general_study", "mine")
-    plan = written_plan(monkeypatch, study="mine", M=2)
+    plan = written_plan(study="mine", M=2)
     Path("mine", name).write_text(Path("mine", name).read_text().replace("1", "2"))
-    status, log, _ = job("simulate", *plan.groups, 0, 1, 1)
+    status, log, _ = job(plan, "simulate", *plan.groups, 0, 1, 1)
     assert status != 0
     assert "has changed since Snakemake began" in log == Path("shown.txt").read_text()
     assert not Path("results").exists()
 
 
 @pytest.mark.slow
-def test_jobs_run_the_simstudy_that_planned_them(monkeypatch):
-    plan = written_plan(monkeypatch, study=DATA / "general_study", M=2)
+def test_jobs_run_the_simstudy_that_planned_them():
+    plan = written_plan(study=DATA / "general_study", M=2)
     Path("simstudy").mkdir()
     Path("simstudy/__init__.py").write_text("raise SystemExit('another simstudy')")
-    status, log, _ = job("pilot", *plan.groups)
+    status, log, _ = job(plan, "pilot", *plan.groups)
     assert status == 0, log
 
 

@@ -16,9 +16,9 @@ WITHOUT_REPORT = "--until", "simulate"
 pytestmark = [pytest.mark.slow, pytest.mark.in_process]  # the jobs have their workers all the same
 
 
-def snakemake(*config, options=()):
+def snakemake(*config, options=(), snakefile=ROOT / "Snakefile"):
     pytest.importorskip("snakemake", reason="the extra `cluster` is not installed")
-    words = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2", *options]
+    words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, "--cores", "2", *options]
     return subprocess.run([*words, "--config", *config], capture_output=True, text=True, timeout=600)
 
 
@@ -106,3 +106,25 @@ def test_snakemake_shows_a_refusal_without_a_traceback():
     assert finished.returncode != 0
     assert "M must be a whole number" in finished.stderr
     assert "Traceback" not in finished.stderr
+
+
+def test_jobs_find_their_plan_without_hooks():
+    write_study(WIDE, WIDE_STUDY | {"methods": ["sandwich"], "truth": 1})
+    assert jobs_run("study=.", "n_replicates=2", options=["--no-hooks", *WITHOUT_REPORT]) == ["pilot", "simulate"]
+
+
+def test_a_job_that_reads_the_snakefile_again_gets_its_plan_from_its_command():
+    # For a rule with `run`, Snakemake starts itself again with the arguments that it gives a cluster job.
+    Path("Snakefile").write_text(f"""
+import os
+for name in [name for name in os.environ if name.startswith("SIMSTUDY")]:
+    del os.environ[name]
+include: {str(ROOT / "Snakefile")!r}
+rule ask:
+    output: "seen.txt"
+    run: Path("seen.txt").write_text(f"M={{plan.M}}, planned={{'study' in globals()}}")
+""")
+    config = f"study={DATA / 'general_study'}", "n_replicates=7"
+    finished = snakemake(*config, options=["seen.txt", "--no-hooks"], snakefile="Snakefile")
+    assert finished.returncode == 0, finished.stderr
+    assert Path("seen.txt").read_text() == "M=7, planned=False"
