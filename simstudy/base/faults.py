@@ -42,7 +42,9 @@ class MachineFault(InputError):
 def raise_if_machine_fault(error: BaseException) -> None:
     """Raise `MachineFault` if `error`, or any error that led to it, is a fault of the machine."""
     cause: BaseException | None = error
-    while cause is not None:
+    seen = set()  # `raise error from error` makes a cycle
+    while cause is not None and id(cause) not in seen:
+        seen.add(id(cause))
         if isinstance(cause, MachineFault):
             raise cause
         if isinstance(cause, MemoryError):

@@ -125,3 +125,15 @@ def test_a_fault_of_the_machine_stops_the_run_and_is_not_stored(method):
 
 def test_a_methods_own_error_is_no_fault_of_the_machine_whatever_it_says():
     assert run_method(raising(ValueError(f"{os.strerror(errno.ENOMEM)} for 0 knots")))["n_failed"].item() == 12
+
+
+@pytest.mark.parametrize("length", [1, 3])
+def test_errors_that_cause_each_other_are_an_ordinary_failure(length):
+    def method(y, rng):
+        errors = [ValueError("did not converge") for _ in range(length)]
+        for error, cause in zip(errors, [*errors[1:], errors[0]], strict=True):
+            error.__cause__ = cause
+        raise errors[0]
+
+    run_method(method, M=1, timeout=20)
+    assert simstudy.load()["status"].item() == "raised_ValueError"
