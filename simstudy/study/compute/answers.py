@@ -10,15 +10,15 @@ import enum
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from simstudy.base.errors import listing
 from simstudy.base.wald import wald
 from simstudy.study.compute.protocol import BAD_RESULT, BY_BOTH, BY_INTERVAL, BY_P_VALUE, BY_WALD, NUMBER, TEXT, Answer
-from simstudy.study.compute.spelling import MisspeltName, field_meant, target_meant
+from simstudy.study.compute.spelling import MisspeltName, TargetNames, field_meant
 from simstudy.study.compute.vectors import as_vector
 
 FIELDS = ("estimate", "se", "lower", "upper", "p_value", "df")
@@ -35,13 +35,14 @@ class UnusableResult(Exception):
     """A method's result cannot be read as an answer, for the reason in the message."""
 
 
-class ResultReader(NamedTuple):
+class ResultReader:
     """The settings with which a method's results for one target are read."""
 
-    level: float  # of the confidence interval
-    null: float  # the value that a p-value tests
-    logarithmic: bool  # the estimate is a ratio, and the SE that of its logarithm
-    targets: tuple[str, ...] = ()  # the names of all targets and vectors of targets, to detect misspellings
+    def __init__(self, level: float, null: float, logarithmic: bool, targets: Sequence[str] = ()) -> None:
+        self.level = level  # of the confidence interval
+        self.null = null  # the value that a p-value tests
+        self.logarithmic = logarithmic  # the estimate is a ratio, and the SE that of its logarithm
+        self.targets = TargetNames.of(targets)  # all targets and vectors of targets, to detect misspellings
 
     def answer(self, result: Any, common: Mapping[str, Any] | None = None) -> Answer:
         """Convert one target's result to an `Answer`, whose status is `bad_result` if the result is unusable.
@@ -67,7 +68,7 @@ class ResultReader(NamedTuple):
         """Read a result without an estimate, an interval or a test, such as a loss."""
         returned = f"returned only {', '.join(map(str, fields))}"
         for name in map(str, fields):
-            meant = target_meant(name, self.targets) or field_meant(name)
+            meant = self.targets.meant(name) or field_meant(name)
             if meant not in (None, "df"):
                 raise UnusableResult(
                     f"{DOES_NOT_FIT}it {returned}. Did you mean '{meant}' by '{name}'? If that is an outcome of its "

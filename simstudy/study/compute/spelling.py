@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterable
 
 # Other programs' names for the fields, in lower case and without punctuation.
 LOOKS_LIKE = {
@@ -28,15 +29,49 @@ def field_meant(name: str) -> str | None:
     return None
 
 
-@functools.cache
-def target_meant(name: str, targets: tuple[str, ...]) -> str | None:
-    """Return the target that this name probably stands for, or None."""
-    if not (typed := _normalised(name)):
-        return None
-    for target in targets:
-        if typed == _normalised(target) or _is_typo(typed, _normalised(target)):
-            return target
-    return None
+class TargetNames(tuple[str, ...]):
+    """Names of targets, in which a look-up takes no longer if there are more of them.
+
+    A vector may have many thousands of targets, and each of them looks up names in every replicate.
+    """
+
+    @staticmethod
+    def of(names: Iterable[str]) -> "TargetNames":
+        return names if isinstance(names, TargetNames) else _shared(tuple(names))
+
+    @functools.cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self)}
+
+    @functools.cached_property
+    def _meant(self) -> dict[str, str | None]:
+        return {}
+
+    @functools.cached_property
+    def _by_shortening(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, target in enumerate(self):
+            for shortening in _shortenings(_normalised(target)):
+                positions.setdefault(shortening, []).append(position)
+        return positions
+
+    def meant(self, name: str) -> str | None:
+        """Return the first target that this name probably stands for, or None."""
+        if name not in self._meant:
+            typed = _normalised(name)
+            near = {position for short in _shortenings(typed) for position in self._by_shortening.get(short, ())}
+            spellings = ((self[position], _normalised(self[position])) for position in sorted(near))
+            alike = (target for target, right in spellings if typed == right or _is_typo(typed, right))
+            self._meant[name] = next(alike, None) if typed else None
+        return self._meant[name]
+
+
+_shared = functools.lru_cache(maxsize=16)(TargetNames)  # so that what was looked up serves the next replicate too
+
+
+def _shortenings(name: str) -> set[str]:
+    """Return a name whole and without each letter in turn. Two names that differ by a typo share one of these."""
+    return {name, *(name[:index] + name[index + 1 :] for index, letter in enumerate(name) if not letter.isdecimal())}
 
 
 def _normalised(name: str) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.study.compute.answers import DOES_NOT_FIT, FIELDS, UnusableResult, fields_of
-from simstudy.study.compute.spelling import target_meant
+from simstudy.study.compute.spelling import TargetNames
 from simstudy.study.compute.vectors import Vector, VectorMismatch, Vectors, as_texts, as_vector, match_to_targets
 
 # In a dict, only a field of such a name is sure to list the elements' labels, and not, say, a ranking of the targets.
@@ -24,10 +24,11 @@ def by_target(result: Any, targets: Sequence[str], vectors: Vectors) -> tuple[di
     """
     if hasattr(result, "keys"):
         fields = dict(result)
-        names = [name for name in (*targets, *vectors) if name in fields]
+        known = TargetNames.of(targets).positions
+        names = [name for name in fields if name in known or name in vectors]
         if names and fields.keys().isdisjoint(FIELDS):
             results: dict[str, Any] = {}
-            for name in dict.fromkeys(names):
+            for name in sorted(names, key=vectors.__contains__):  # a vector overrides an element given beside it
                 part = fields.pop(name)
                 results |= _split_vector(part, name, vectors[name]) if name in vectors else {name: part}
             return results, fields
@@ -96,7 +97,8 @@ def _split_vector(result: Any, name: str, targets: Sequence[str]) -> dict[str, A
         order = list(match_to_targets(labelled, name, targets))
         if label_field is not None:
             is_sure = hasattr(result, "columns") or str(label_field).lower().removesuffix("s") in LABEL_FIELDS
-            if not is_sure and (len(order) < len(leading.values) or order != sorted(order, key=targets.index)):
+            in_order = sorted(order, key=TargetNames.of(targets).positions.__getitem__)
+            if not is_sure and (len(order) < len(leading.values) or order != in_order):
                 raise VectorMismatch(
                     f"its {label_field} has the targets in another order, and its other fields have no labels. Return "
                     "each field as a Series, or the labels as `term`."
@@ -148,7 +150,7 @@ def _label_field(
 
 def _resembles_targets(texts: list[str] | None, length: int, targets: Sequence[str]) -> bool:
     """Say whether these are `length` distinct misspelt targets, which must be refused and not matched by position."""
-    return bool(texts and len(set(texts)) == length and all(target_meant(text, tuple(targets)) for text in texts))
+    return bool(texts and len(set(texts)) == length and all(map(TargetNames.of(targets).meant, texts)))
 
 
 def _in_the_order_of(leading: Vector, vector: Vector, field: str) -> list[Any]:

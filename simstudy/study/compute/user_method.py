@@ -14,8 +14,8 @@ from typing import Any
 from simstudy.base.faults import raise_if_machine_fault
 from simstudy.base.streams import seed_globals
 from simstudy.study.compute.answers import ResultReader
-from simstudy.study.compute.protocol import NOT_RETURNED, Answer, Replicate, SeriesSetup, null_value
-from simstudy.study.compute.spelling import MisspeltName, target_meant
+from simstudy.study.compute.protocol import BAD_RESULT, NOT_RETURNED, Answer, Replicate, SeriesSetup, null_value
+from simstudy.study.compute.spelling import MisspeltName, TargetNames
 from simstudy.study.compute.targets import by_target
 
 
@@ -31,7 +31,12 @@ def user_methods(function: Callable[..., Any], series_setups: Sequence[SeriesSet
         arguments = accepted_offers(function, offers, sampler.always_offered) | dict(series.options)
         _, group = calls.setdefault((series.setup, repr(arguments)), (arguments | dict(series.objects), []))
         group.append(series)
-    return (UserMethod(function, arguments, group) for arguments, group in calls.values())
+    # Once for each case, since a method that takes `estimand` has a call for each target.
+    setups = {setup for setup, _ in calls}
+    targets = {setup: TargetNames.of(setup.targets) for setup in setups}
+    names = {setup: TargetNames.of([*setup.vectors, *setup.targets]) for setup in setups}
+    for (setup, _), (arguments, group) in calls.items():
+        yield UserMethod(function, arguments, group, targets[setup], names[setup])
 
 
 def accepted_offers(
@@ -73,8 +78,15 @@ class UserMethod:
     is_user_code = True
 
     def __init__(
-        self, function: Callable[..., Any], arguments: Mapping[str, Any], series_setups: Sequence[SeriesSetup]
+        self,
+        function: Callable[..., Any],
+        arguments: Mapping[str, Any],
+        series_setups: Sequence[SeriesSetup],
+        case_targets: TargetNames,
+        names: TargetNames,
     ) -> None:
+        """`names` are those of the case's vectors, followed by the `case_targets`."""
+        self._case_targets = case_targets
         self.series_setups = series_setups
         self._function = function
         self._arguments = arguments
@@ -84,7 +96,6 @@ class UserMethod:
         logarithmic = self._setup.sampler.is_logarithmic(settings)
         self._is_ambiguous = len(series_setups) > 1 and not self._setup.sampler.targets_are_alike
         self._wants_parameters = wants_parameters(function, arguments)
-        names = (*self._setup.vectors, *self._setup.targets)
         targets = [series.labels["estimand"] for series in series_setups]
         default_null = 1.0 if logarithmic else 0.0
         self._readings = [
@@ -107,8 +118,11 @@ class UserMethod:
 
     def _answers(self, result: Any) -> list[Answer]:
         """Read one call's result as an answer for each series."""
-        if (parts := by_target(result, self._setup.targets, self._setup.vectors)) is None:
-            answers = [reading.answer(result) for _, reading in self._readings]
+        if (parts := by_target(result, self._case_targets, self._setup.vectors)) is None:
+            first, *others = (reading for _, reading in self._readings)
+            if (answer := first.answer(result)).status == BAD_RESULT:  # finding out why may take a pass over a vector
+                return [answer] * len(self._readings)
+            answers = [answer, *(reading.answer(result) for reading in others)]
             if self._is_ambiguous and answers[0].status == "ok" and not answers[0].has_only_outcomes:
                 warnings.warn("One result is judged against every target. Return a dict by target.", stacklevel=1)
             return answers
@@ -123,9 +137,9 @@ class UserMethod:
     def _warn_of_misspelt_targets(self, common: Mapping[str, Any], results: Mapping[str, Any]) -> None:
         """Warn of each name in `common` that resembles a target, or a vector of targets, which got no result."""
         vectors = (name for name, elements in self._setup.vectors.items() if results.keys().isdisjoint(elements))
-        missing = (*vectors, *(target for target, _ in self._readings if target not in results))
+        missing = TargetNames.of([*vectors, *(target for target, _ in self._readings if target not in results)])
         for name in common:
-            if meant := target_meant(str(name), missing):
+            if meant := missing.meant(str(name)):
                 warnings.warn(f"'{name}' is not a target. Did you mean '{meant}'?", MisspeltName, stacklevel=1)
 
 
