@@ -12,6 +12,7 @@ from types import ModuleType
 
 from simstudy import __version__
 from simstudy.base.errors import InputError, unknown
+from simstudy.base.faults import raise_if_machine_fault
 from simstudy.cli import hydra_syntax
 
 COMMANDS = (
@@ -38,8 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal without Unicode is no reason to lose a result
     try:
-        _dispatch(arguments)
-        sys.stdout.flush()
+        _dispatch_and_flush(arguments)
     except InputError as error:
         print(f"simstudy: {error}", file=sys.stderr)
         return 2
@@ -52,9 +52,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"\nsimstudy: Interrupted.{resumes}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # as in `simstudy run | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return 0
+
+
+def _dispatch_and_flush(arguments: list[str]) -> None:
+    """Run a command to the end of its output, and raise `MachineFault` if that does not fit on the disk."""
+    try:
+        _dispatch(arguments)
+        sys.stdout.flush()
+    except OSError as error:
+        try:
+            sys.stdout.flush()
+        except OSError:  # drop what cannot be written, or Python would try again as it exits, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise_if_machine_fault(error)
+        raise
 
 
 def _dispatch(arguments: list[str]) -> None:

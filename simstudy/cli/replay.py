@@ -21,6 +21,7 @@ from simstudy.base import messages, values
 from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
 from simstudy.cli.output import printer, stdout_to_stderr
+from simstudy.report.formats import as_exact_csv
 from simstudy.report.naming import case_text, has
 from simstudy.report.parts import labelled
 from simstudy.report.table import Band, Table, fixed
@@ -45,7 +46,7 @@ def main(keys: dict[str, str]) -> None:
         result = replay_stored(stored_folder(keys.pop("out", None)), replicate, keys, trust, DOMAINS)
         data = None if data_path is None else _as_frame(result.data)
     if data is not None:
-        write_atomically(Path(str(data_path)).expanduser(), data.to_csv(index=False))
+        write_atomically(Path(str(data_path)).expanduser(), as_exact_csv(data))
         messages.note(f"Wrote the data to {data_path}.")
     show(result.rows, (_case_table(rows, result.varied) for _, rows in result.rows.groupby("case", sort=False)))
 

@@ -34,8 +34,19 @@ def as_csv(data: pd.DataFrame) -> str:
     def escaped(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
-    text = {name: data[name].map(escaped) for name in data if not pd.api.types.is_numeric_dtype(data[name])}
-    return str(data.assign(**text).rename(columns=escaped).to_csv(index=False, lineterminator="\n"))
+    safe = data.rename(columns=escaped)
+    for position, (_, column) in enumerate(data.items()):  # by position, since two columns may have one name
+        if not pd.api.types.is_numeric_dtype(column):
+            safe.isetitem(position, column.map(escaped).array)
+    return as_exact_csv(safe)
+
+
+def as_exact_csv(data: pd.DataFrame) -> str:
+    """Return the data as CSV with every cell as it is, for a program to read."""
+    # Some versions of Python quote a carriage return in a cell only if the lines end with one too.
+    parts = data.to_csv(index=False, lineterminator="\r\n").split('"')
+    parts[::2] = [outside_quotes.replace("\r\n", "\n") for outside_quotes in parts[::2]]
+    return '"'.join(parts)
 
 
 def as_markdown(table: Table) -> str:
