@@ -1,4 +1,4 @@
-"""Building a small DataFrame quickly, since a user's method may need one for every simulated data set.
+"""Building DataFrames: with columns of any name, and quickly, since a method may need one for every data set.
 
 With a quick method, `pd.DataFrame(columns)` takes much of the time per data set (`scripts/benchmark shortcuts`).
 `pandas.api.internals` offers a constructor that skips its checks. Where pandas lacks that, the usual one is used.
@@ -6,6 +6,7 @@ With a quick method, `pd.DataFrame(columns)` takes much of the time per data set
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,14 @@ try:
     from pandas.api.internals import create_dataframe_from_blocks
 except ImportError:  # before pandas 3
     create_dataframe_from_blocks = None
+
+
+def with_columns(frame: pd.DataFrame, columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Return what `frame.assign(**columns)` would, but for any name that a user may choose, such as "self"."""
+    extended = frame.assign()  # a copy, as shallow as this version of pandas allows
+    for name, column in columns.items():
+        extended[name] = column
+    return extended
 
 
 def copied_frame(columns: Mapping[str, Array]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ import pandas as pd
 from simstudy.base import values
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError, unknown
+from simstudy.base.frames import with_columns
 from simstudy.study.compute.protocol import BY_BOTH, BY_INTERVAL, BY_P_VALUE, BY_WALD, PROCESS_WARNING
 from simstudy.study.measures import columns, student
 from simstudy.study.measures.carried import carried_columns, has_user_measures, outcome_columns
@@ -217,8 +218,8 @@ def as_rows(table: pd.DataFrame, keys: ColumnKeys, layout: Layout, wanted: Summa
         if column_of.get("p_value", "p_value") != "p_value":  # other p-values, which no interval of ours may override
             kinds = kinds.map(lambda kind: BY_P_VALUE if kind in (BY_WALD, BY_P_VALUE, "") else BY_BOTH)
         rows["tested_by"] = kinds.array
-    extra = carried_columns(table.assign(**outcomes), list(rows), layout, wanted)
-    rows = rows.assign(**extra.columns).take(np.lexsort(sort_keys))
+    extra = carried_columns(with_columns(table, outcomes), list(rows), layout, wanted)
+    rows = with_columns(rows, extra.columns).take(np.lexsort(sort_keys))
     numbering = (
         [str(column_of["replicate"])]
         if "replicate" in column_of and str(column_of["replicate"]) in extra.columns

@@ -16,6 +16,7 @@ import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
+from simstudy.base.frames import with_columns
 from simstudy.base.progress import progress
 from simstudy.base.streams import stream
 from simstudy.study.measures import columns, decisions
@@ -146,7 +147,7 @@ class _Bootstrap:
             resample = rows.take(taken[taken >= 0])
             resample.index = pd.RangeIndex(len(resample))
             # A replicate that is drawn twice must count as two in a groupby.
-            resample = resample.assign(**dict.fromkeys(self._replicate_columns, np.nonzero(taken >= 0)[0]))
+            resample = with_columns(resample, dict.fromkeys(self._replicate_columns, np.nonzero(taken >= 0)[0]))
             try:
                 with warnings.catch_warnings(action="ignore"):
                     value = self._call(resample)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from simstudy.base.arrays import Array
 from simstudy.base.errors import InputError
+from simstudy.base.frames import with_columns
 from simstudy.study.measures import columns
 
 WARNED = "warning"  # the status of a row that fails by its warning alone
@@ -56,7 +57,7 @@ def with_common_results(
         lacks = used & np.isnan(values) & columns.any_in_group(used & ~np.isnan(values), series)
         if lacks.any():
             blanked[name] = np.where(columns.any_in_group(lacks, data_set), np.nan, values)
-    return rows.assign(**blanked) if blanked else rows
+    return with_columns(rows, blanked) if blanked else rows
 
 
 def _data_sets(rows: pd.DataFrame, scenario: Array) -> Array:

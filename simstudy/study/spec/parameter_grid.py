@@ -85,8 +85,10 @@ def _parse_scenarios(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config
     if isinstance(scenarios, str):
         scenarios = _read_csv(scenarios, defaults)
     if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
+        from simstudy.base.frames import with_columns  # it imports pandas, which other scenarios do without
+
         with_gaps = scenarios.loc[:, scenarios.isna().any()]  # in these columns pandas holds whole numbers as floats
-        rows = scenarios.assign(**with_gaps.convert_dtypes()).to_dict("records")
+        rows = with_columns(scenarios, dict(with_gaps.convert_dtypes())).to_dict("records")
         scenarios = [{name: value for name, value in row.items() if not _is_empty(value)} for row in rows]
     if not (isinstance(scenarios, list | tuple) and scenarios and all(isinstance(r, Mapping) for r in scenarios)):
         raise InputError('scenarios must be a DataFrame or a list of dicts, such as [{"N": 100, "shape": 1.5}].')

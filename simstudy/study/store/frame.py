@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.base.errors import InputError
+from simstudy.base.frames import with_columns
 from simstudy.study.compute.drawing import NO_DIGEST
 from simstudy.study.compute.protocol import BAD_RESULT, NUMBER, PROCESS_WARNING, TEXT, null_value
 from simstudy.study.measures.tested_by import tested_by
@@ -85,7 +86,7 @@ def rows_frame(
         columns["null_value"] = by_row([_null_value(entry) for entry in chosen])
     taken = {*rows, *columns, *ADDED, "tested_by", PROCESS_WARNING, *cases[0].domain.keys}
     diagnostics = _diagnostic_columns(returned, taken)
-    rows = rows.assign(**columns, **diagnostics, **since_format_4)
+    rows = with_columns(rows, columns | diagnostics | since_format_4)
     if "tested_by" not in rows or rows["tested_by"].isna().any():
         rows["tested_by"] = tested_by(rows)
     rows.attrs["diagnostics"] = list(diagnostics)
