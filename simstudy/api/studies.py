@@ -248,7 +248,7 @@ def replay(replicate: int, out: File | None = None, *, trust: bool = False, **ke
     number = values.whole_number("replicate", replicate, least=0)
     if _has_objects(keys) or keys.keys() & {"study", "config_dir"}:
         keys.pop("mcse", None)
-        return replay_study(configure(keys if out is None else keys | {"out": out}, DOMAINS), number)
+        return replay_study(configure(keys if out is None else keys | {"out": out}, DOMAINS, is_run=False), number)
     return replay_stored(stored_folder(out), number, keys, values.boolean("trust", trust), DOMAINS)
 
 

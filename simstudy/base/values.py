@@ -10,6 +10,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from simstudy.base import limits
 from simstudy.base.errors import InputError, unknown
 
 _WORDS = {"true": True, "false": False, "null": None, "none": None}
@@ -41,6 +42,7 @@ def parse(value: Any) -> Any:
     Other text is returned without its quotes. Arrays, tuples and ranges become lists, NumPy's scalars become Python's,
     and any other value is returned as it is.
     """
+    _check_range(value)
     if not isinstance(value, str):
         return _as_plain_python(value)
     if len(parts := split(value)) > 1:
@@ -56,6 +58,12 @@ def parse(value: Any) -> Any:
     return _WORDS.get(text.lower(), unquote(text))
 
 
+def _check_range(value: Any) -> None:
+    """Refuse a range that is too long for any key, since listing it could take all the memory."""
+    if isinstance(value, range):
+        limits.check_values(value, repr(value))
+
+
 def _as_plain_python(value: Any) -> Any:
     """Convert arrays, tuples and ranges to lists, and NumPy scalars to Python's."""
     if hasattr(value, "tolist"):  # NumPy and pandas
@@ -65,6 +73,7 @@ def _as_plain_python(value: Any) -> Any:
 
 def names(value: Any) -> list[str]:
     """Return a list of names from `a`, `a,b`, `[a,b]` or any collection. A name like `1` stays text."""
+    _check_range(value)
     if not isinstance(value, str):
         return [str(item) for item in value] if isinstance(value, Iterable) else [str(value)]
     text = value.strip()

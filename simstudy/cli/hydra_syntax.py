@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from simstudy.base import limits
 from simstudy.base.errors import InputError
 
 SHOW_CONFIG = "--cfg"  # the key under which that flag reaches `run`
@@ -18,7 +19,6 @@ UNSUPPORTED_FLAGS = (
     *("--package", "-p", "--resolve", "--run", "-r", "--shell-completion", "-sc", "--version"),
 )
 SUPPORTED = "simstudy takes --cfg job, --config-dir DIR, -m, +key=, ++key= and range()."
-MOST_POINTS = 100_000
 
 
 def take_flags(command: str, arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -56,10 +56,10 @@ def expanded(key: str, text: str) -> str:
     """Write Hydra's range(start, stop, step) as a list with commas. Any other text stays as it is."""
     if not (text.startswith("range(") and text.endswith(")")):
         return text
-    points = list(itertools.islice(_range_values(key, text), MOST_POINTS + 1))
-    if not 0 < len(points) <= MOST_POINTS:
-        count = f"over {MOST_POINTS:,}" if points else "no"
-        raise InputError(f"{key}={text} has {count} values. It runs from the first number to just before the second.")
+    points = list(itertools.islice(_range_values(key, text), limits.MOST_CASES + 1))
+    limits.check_values(points, f"{key}={text}")
+    if not points:
+        raise InputError(f"{key}={text} has no values. It runs from the first number to just before the second.")
     return ",".join(map(str, points))
 
 

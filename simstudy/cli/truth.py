@@ -40,7 +40,7 @@ def main(keys: dict[str, str]) -> None:
         for key in keys.keys() & SummaryKeys.declared().keys():
             raise InputError(f"{key} applies to summaries, not to `truth`. Leave it out.")
     with stdout_to_stderr():
-        cases = list(configure(keys, DOMAINS).cases)
+        cases = list(configure(keys, DOMAINS, is_run=False).cases)
     labels: list[str] = [name for name in ("model", "effect") if name in cases[0].settings]
     labels += [name for name in shown_settings(cases) if name.startswith(TRUTH_SETTINGS)]
     records = []

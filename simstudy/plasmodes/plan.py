@@ -18,7 +18,7 @@ from simstudy.analysis.cohort import select_cohort
 from simstudy.analysis.identification import check_identified
 from simstudy.analysis.notes_and_warnings import cohort_notes, unadjusted_model_warnings
 from simstudy.analysis.settings import DATA_KEYS, READ_KEYS, check_settings
-from simstudy.base import values
+from simstudy.base import limits, values
 from simstudy.base.errors import InputError
 from simstudy.causal.estimators import LEARNERS
 from simstudy.causal.methods import MethodKeys, MethodTable
@@ -74,6 +74,7 @@ def plan(given: Mapping[str, Any], methods: MethodTable) -> PlasmodePlan:
         raise InputError("A plasmode with scale=odds_ratio needs an outcome of 0 and 1. Use scale=ratio.")
     effects = _true_effects(keys.pop("true_effect", FITTED), population.scale)
     cases = list(_case_parameters(worlds, effects, analysis.settings.estimands))
+    limits.check_values(cases, "world × true_effect × estimand")
     for parameters in cases:  # building each process refuses a true effect that is out of reach
         try:
             Plasmode(population, **parameters)

@@ -33,6 +33,7 @@ from simstudy.study.spec.configure import merged_cases, plan_study
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.parts import Series, digest
 from simstudy.study.spec.plan import Case, Study
+from simstudy.study.spec.size import checked_replicates
 from simstudy.study.spec.summary_keys import DIFFERENCE, SummaryKeys
 from simstudy.study.store.preview import check_summary
 from simstudy.study.store.records import Request
@@ -94,7 +95,9 @@ class _Solver:
         self._domains = domains
         self._composition = compose(keys, domains, varied=question.key)
         self._question = question.with_fractions_if(self._composition.grid.set_aside)
-        self._study = plan_study(self._composition, self._composition.configs(), keys, domains)
+        # The whole search takes about 3M replicates, at settings that are not known yet. Only the answer's M count.
+        replicates = checked_replicates(self._composition, domains)
+        self._study = plan_study(self._composition, self._composition.configs(), keys, domains, replicates)
         self._summary_keys = self._checked_summary_keys()
         self._requests: dict[str, Request] = {}  # by case key, each with all the series that any search has asked for
         self._ranges: dict[str, list[range]] = defaultdict(list)  # the replicates asked for, by case key

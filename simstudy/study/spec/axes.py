@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.base import messages, values
+from simstudy.base import limits, messages, values
 from simstudy.base.errors import listing
 from simstudy.study.code.signatures import NO_DEFAULT
 from simstudy.study.spec.tree import MISSING
@@ -40,6 +40,8 @@ def axis(key: str, value: Any, spelling: Spelling, default_of: DefaultOf, in_con
 
     `in_config` is the key's value in a config, if it has one. That value then decides, and the signature does not.
     """
+    if _is_sequence(value) and not isinstance(value, tuple) and not isinstance(in_config, list):
+        limits.check_values(value, key)
     swept = _by_spelling(value, spelling, in_config)
     items = _flat_items(value)
     if in_config is not None or items is None or (default := default_of(key)) is None:

@@ -30,6 +30,7 @@ from simstudy.study.spec.method_options import with_options
 from simstudy.study.spec.methods import MethodEntry, UnknownMethod, chosen_methods
 from simstudy.study.spec.parts import FUNCTION, Component, Series, Truth, canonical, digest, series_identity
 from simstudy.study.spec.plan import Case
+from simstudy.study.spec.size import within_limit
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.truth import checked_truth, truth_at
 from simstudy.study.store.format_3 import StoredKeys
@@ -80,7 +81,7 @@ class CaseBuilder:
         except Unsendable as reason:
             self.why_no_payload = str(reason)
 
-    def cases(self) -> list[Case]:
+    def cases(self, replicates: int) -> list[Case]:
         """Return the finished case of each config, in the configs' order."""
         is_truth_given = self._configs[0].get("truth") is not None
         for key in (name for name, declared in self._domain.keys.items() if declared.changes_truth):
@@ -88,8 +89,8 @@ class CaseBuilder:
                 raise InputError(
                     f"The truth depends on {key}, so one truth= cannot serve a sweep of it. Run each apart."
                 )
-        cases = map(self._with_series, self._bare_cases, self._configs, self._methods)
-        return list(map(self._revisions.applied, cases))
+        parts = list(zip(self._bare_cases, self._configs, self._methods, strict=True))
+        return list(map(self._revisions.applied, within_limit(self._with_series, parts, replicates)))
 
     def _chosen_methods(self, config: Config) -> list[MethodEntry]:
         """Return the methods that a config asks for, each once for every combination of its options' values."""

@@ -59,6 +59,22 @@ class Composition:
         """
         return [self._config(written, base, point) for written, base, point in self._points]
 
+    @property
+    def point_count(self) -> int:
+        return len(self._points)
+
+    @property
+    def case_count(self) -> int:
+        """The number of points, where those that differ only in the options of methods count as one."""
+        options = [
+            repr([value for key, value in point.referable.items() if key.startswith("method.")])
+            for _, _, point in self._points
+        ]
+        return self.point_count // len(set(options))
+
+    def config_at(self, index: int) -> Config:
+        return self._config(*self._points[index])
+
     def config_with(self, index: int, key: str, value: Any) -> Config:
         """Return the config of the point at `index`, with a new value for one of the keys that the user gave."""
         written, base, point = self._points[index]
@@ -88,7 +104,7 @@ class Composition:
             base = self._with_defaults(written.config)
             if self.added or written.from_user_files:
                 base = self._with_new_keys(base, written)
-            swept = points(base, self.keys, self.grid, self.domain.keys, self.default_of)
+            swept = points(base, self.keys, self.grid, self.domain.keys, self.default_of, len(self.written))
             all_points += [(written, base, point) for point in swept]
         return all_points
 

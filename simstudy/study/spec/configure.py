@@ -19,6 +19,7 @@ from simstudy.study.spec.compose import Composition, compose
 from simstudy.study.spec.domain import Domains
 from simstudy.study.spec.keys import RunKeys
 from simstudy.study.spec.plan import Case, Study
+from simstudy.study.spec.size import checked_replicates
 from simstudy.study.spec.summary_keys import SummaryKeys
 from simstudy.study.spec.tree import Config
 
@@ -26,16 +27,19 @@ from simstudy.study.spec.tree import Config
 NOT_IN_THE_COMMAND = ("M", "replicates", "target_mcse", "executor", "retry", "recheck", *SummaryKeys.declared())
 
 
-def configure(keys: Mapping[str, Any], domains: Domains) -> Study:
+def configure(keys: Mapping[str, Any], domains: Domains, is_run: bool = True) -> Study:
     """Check the keys of a run, and return the plan of its study."""
     with messages.without_repeats():
         composition = compose(keys, domains)
-        study = plan_study(composition, composition.configs(), keys, domains)
+        replicates = checked_replicates(composition, domains, is_run)
+        study = plan_study(composition, composition.configs(), keys, domains, replicates)
     return dataclasses.replace(study, cases=merged_cases(study.cases))
 
 
-def plan_study(composition: Composition, configs: list[Config], keys: Mapping[str, Any], domains: Domains) -> Study:
-    """Plan a study with one case for each of these configs."""
+def plan_study(
+    composition: Composition, configs: list[Config], keys: Mapping[str, Any], domains: Domains, replicates: int = 0
+) -> Study:
+    """Plan a study with one case for each of these configs, unless `replicates` of each make too many rows."""
     run_keys = RunKeys.parsed(configs[0])
     if run_keys.replicates is not None and run_keys.target_mcse is not None:
         raise InputError("target_mcse needs all replicates in one run. Leave out replicates or target_mcse.")
@@ -47,7 +51,7 @@ def plan_study(composition: Composition, configs: list[Config], keys: Mapping[st
 
     with CALLER_STATE:
         builder = CaseBuilder(configs, composition.domain, domains, run_keys, composition.folder)
-        cases = tuple(builder.cases())
+        cases = tuple(builder.cases(replicates))
 
     if run_keys.timeout is not None and all(series.component.built_in for case in cases for series in case.series):
         raise InputError("timeout limits your own methods, and this study has none. Leave it out.")

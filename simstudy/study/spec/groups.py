@@ -5,11 +5,12 @@ A config group is a folder of YAML files, such as model/ or effect/, in conf/ or
 """
 
 import itertools
+import math
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from simstudy.base import messages, values
+from simstudy.base import limits, messages, values
 from simstudy.study.spec import conf, hydra_loader
 from simstudy.study.spec.tree import Config
 from simstudy.study.spec.user_files import LABELS, check_user_files
@@ -29,6 +30,7 @@ def compose_choices(keys: Config, folder: Path | None) -> list[WrittenConfig]:
     files_by_group = {
         group: conf.chosen(group, keys.pop(group), folder) for group in (*LABELS, *other_groups) if group in keys
     }
+    limits.check_cases(math.prod(map(len, files_by_group.values())), " × ".join(files_by_group))
     choices = [dict(zip(files_by_group, files, strict=True)) for files in itertools.product(*files_by_group.values())]
     results = [hydra_loader.compose(_overrides(choice, folder), folder) for choice in choices]
     if folder is None:

@@ -11,14 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simstudy.base import values
+from simstudy.base import limits, values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Identity, Keys, as_given, key, one_of, or_null, proportion, whole_number
 from simstudy.base.libraries import incompatibility
 from simstudy.study.code.inputs import input_paths
 from simstudy.study.spec.truth import checked_null_value
-
-MAX_REPLICATES = 10**6
 
 
 def _replicate_range(name: str, text: Any) -> range:
@@ -89,7 +87,7 @@ def _executor(name: str, value: Any) -> Any:
 class RunKeys(Keys):
     """The keys that have one value for the whole study."""
 
-    M: int = key(2000, whole_number(1, MAX_REPLICATES), sweeps=False)
+    M: int = key(2000, whole_number(1, limits.MOST_REPLICATES), sweeps=False)
     replicates: range | None = key(None, _replicate_range, sweeps=False)  # the part of range(M) to compute now
     target_mcse: float | dict[str, float] | None = key(None, or_null(_target_mcse), sweeps=False)
     failed_draws: str = key("stop", one_of(("stop", "count")), sweeps=False)

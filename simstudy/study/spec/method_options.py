@@ -1,9 +1,11 @@
 """The options of a user's methods that no config declares, as in method={"lasso": {"alpha": [0.01, 0.1]}}."""
 
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from simstudy.base import limits
 from simstudy.base.errors import InputError, unknown
 from simstudy.study.spec.axes import Spelling, axis
 from simstudy.study.spec.methods import MethodEntry
@@ -40,11 +42,29 @@ def with_options(
 
     `options` has the keys NAME.OPTION. `default_of(target, option)` gives the default in a method's signature.
     """
+    return [
+        method._replace(options=method.options | nested(dict(zip(axes, point, strict=True))))
+        for method, axes in _axes_by_method(methods, options, default_of)
+        for point in itertools.product(*axes.values())
+    ]
+
+
+def combination_counts(
+    methods: list[MethodEntry], options: Mapping[str, Any], default_of: Callable[[Any, str], Any]
+) -> dict[str, int]:
+    """Count, by name, the entries that `with_options` would give each method."""
+    by_method = _axes_by_method(methods, options, default_of)
+    return {method.name: math.prod(map(len, axes.values())) for method, axes in by_method}
+
+
+def _axes_by_method(
+    methods: list[MethodEntry], options: Mapping[str, Any], default_of: Callable[[Any, str], Any]
+) -> list[tuple[MethodEntry, dict[str, list[Any]]]]:
     by_method: dict[str, Config] = {method.name: {} for method in methods}
     for key, value in options.items():
         name, option = _method_and_option(key, list(by_method))
         by_method[name][option] = value
-    return [entry for method in methods for entry in _option_combinations(method, by_method[method.name], default_of)]
+    return [(method, _option_axes(method, by_method[method.name], default_of)) for method in methods]
 
 
 def _method_and_option(key: str, methods: list[str]) -> tuple[str, str]:
@@ -60,15 +80,13 @@ def _method_and_option(key: str, methods: list[str]) -> tuple[str, str]:
     return matches[0], option
 
 
-def _option_combinations(
-    method: MethodEntry, options: Config, default_of: Callable[[Any, str], Any]
-) -> Iterator[MethodEntry]:
-    """Yield a copy of a method's entry for each combination of these options' values."""
+def _option_axes(method: MethodEntry, options: Config, default_of: Callable[[Any, str], Any]) -> dict[str, list[Any]]:
+    """Return the values of each of these options of a method."""
     if options and method.is_built_in:
         raise InputError(f"{method.name} is a built-in method. Set its options under its own name, as in conf/.")
-    axes = [_option_values(method, option, value, default_of) for option, value in options.items()]
-    for point in itertools.product(*axes):
-        yield method._replace(options=method.options | nested(dict(zip(options, point, strict=True))))
+    axes = {option: _option_values(method, option, value, default_of) for option, value in options.items()}
+    limits.check_cases(math.prod(map(len, axes.values())), f"the options of {method.name}")
+    return axes
 
 
 def _option_values(method: MethodEntry, option: str, value: Any, default_of: Callable[[Any, str], Any]) -> list[Any]:

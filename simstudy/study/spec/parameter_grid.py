@@ -5,11 +5,12 @@ with one combination in each row. Each resulting combination is a *point*.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.base import limits
 from simstudy.base.errors import InputError
 from simstudy.study.spec.axes import DefaultOf, Spelling, axis, scalar
 from simstudy.study.spec.tree import MISSING, Config
@@ -84,6 +85,8 @@ def _parse_scenarios(scenarios: Any, defaults: Mapping[str, Any]) -> list[Config
         return []
     if isinstance(scenarios, str):
         scenarios = _read_csv(scenarios, defaults)
+    if isinstance(scenarios, Sized):
+        limits.check_values(scenarios, "scenarios")
     if hasattr(scenarios, "to_dict"):  # an empty cell leaves the parameter at its default
         from simstudy.base.frames import with_columns  # it imports pandas, which other scenarios do without
 
@@ -102,9 +105,10 @@ def _read_csv(path: str, defaults: Mapping[str, Any]) -> Any:
     """
     import pandas as pd
 
+    enough = limits.MOST_CASES + 1  # rows, for a longer file to be refused
     try:
-        table = pd.read_csv(path)
-        written = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
+        table = pd.read_csv(path, nrows=enough)
+        written = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""], nrows=enough)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read scenarios={path}: {error}. Name a CSV file with a row for each.") from error
     for name in table:

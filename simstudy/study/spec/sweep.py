@@ -4,10 +4,11 @@ A key with several values is *swept*. All swept keys are crossed, and each combi
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from simstudy.base import values
+from simstudy.base import limits, values
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.keys import Key
 from simstudy.study.spec.axes import DefaultOf, Spelling, axis
@@ -46,7 +47,12 @@ class Point(NamedTuple):
 
 
 def points(
-    base: Config, keys: Config, grid: ParameterGrid, declared: Mapping[str, Key], default_of: DefaultOf = lambda _: None
+    base: Config,
+    keys: Config,
+    grid: ParameterGrid,
+    declared: Mapping[str, Key],
+    default_of: DefaultOf = lambda _: None,
+    bases: int = 1,
 ) -> Iterator[Point]:
     """Yield a point for each combination of the grid's points and the values of the swept keys.
 
@@ -58,6 +64,7 @@ def points(
         grid: The values from `parameters` and `scenarios`.
         declared: The declarations of the keys, which say whether each may sweep.
         default_of: Gives the default of a key in the signature of a user's process.
+        bases: The number of configs like `base` in the study, each of which gets these points.
     """
     unswept = {key: value for key, value in keys.items() if key in declared and not declared[key].sweeps}
     defaults = values.flatten(resolved(base))
@@ -77,6 +84,10 @@ def points(
         for key, value in keys.items()
         if key not in unswept
     }
+    sizes = {key: len(swept) for key, swept in (grid.crossed | axes).items()}
+    sizes |= {"scenarios": len(grid.listed) or 1, "the config files chosen": bases}
+    factors = " × ".join(f"{key} ({size:,})" for key, size in sizes.items() if size > 1)
+    limits.check_cases(math.prod(sizes.values()), factors)
     for row, combination in itertools.product(grid.points(), itertools.product(*axes.values())):
         numbers = {
             key: _in_type_of_default(key, value, defaults[key]) if values.is_number(defaults.get(key)) else value
