@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from simstudy.base.libraries import private_names_of
+from simstudy.base.private_names import private_names_of
 
 
 def sheet_rows(sheet: Any) -> Iterator[Sequence[Any]]:

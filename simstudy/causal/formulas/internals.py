@@ -6,7 +6,7 @@ The checks of a formula rest on these functions, so each refuses what it does no
 from typing import Any, NamedTuple
 
 from simstudy.base.errors import InputError
-from simstudy.base.libraries import incompatibility, private_names_of
+from simstudy.base.private_names import incompatibility, private_names_of
 
 
 class Factor(NamedTuple):

@@ -14,7 +14,7 @@ from typing import Any
 
 from simstudy.base.errors import InputError
 from simstudy.base.files import write_atomically
-from simstudy.base.libraries import incompatibility, private_names_of
+from simstudy.base.private_names import incompatibility, private_names_of
 
 PLANS = Path(".snakemake", "simstudy")  # in Snakemake's own folder, since nothing is unpickled from one of results
 KEY = "simstudy_plan"  # the key of Snakemake's config that gives a job the name of its plan

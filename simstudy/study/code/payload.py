@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 from simstudy.base.copies import class_keeping_reduction
-from simstudy.base.libraries import private_names_of
+from simstudy.base.private_names import private_names_of
 from simstudy.study.code.identity import GLOBAL_GENERATORS, ObjectHasher, content
 
 RUNS_UNGUARDED = "This study runs in this process alone, unguarded against crashes, because {}."
@@ -87,6 +87,7 @@ class _Packer(cloudpickle.Pickler):
 
     def __init__(self, file: io.BytesIO, modules: Mapping[str, ModuleType]) -> None:
         super().__init__(file)
+        self._sets: list[Any] = []
         self._ids: dict[int, tuple[Any, ...]] = {
             id(generator): ("generator", name) for name, generator in GLOBAL_GENERATORS.items()
         }
@@ -98,6 +99,10 @@ class _Packer(cloudpickle.Pickler):
             self._ids |= {id(module): ("module", name, location), id(stand_in): ("globals", name, location)}
 
     def persistent_id(self, value: Any) -> Any:
+        # A set's order follows that in which it was filled, which here depends on the caller's hash seed.
+        if type(value) in (set, frozenset) and all(type(item) in (str, bytes, tuple) for item in value):
+            self._sets.append(value)  # kept, so that its id is not reused
+            return "set", id(value), type(value), sorted(value, key=repr)
         return self._ids.get(id(value))
 
     def reducer_override(self, value: Any) -> Any:
@@ -118,6 +123,7 @@ class _Unpacker(pickle.Unpickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self._modules: dict[str, ModuleType] = {}
+        self._sets: dict[int, Any] = {}
 
     def module(self, name: str) -> ModuleType:
         """Return the worker's copy of a user's module, which starts empty."""
@@ -126,6 +132,9 @@ class _Unpacker(pickle.Unpickler):
     def persistent_load(self, reference: Any) -> Any:
         if reference[0] == "generator":
             return GLOBAL_GENERATORS[reference[1]]
+        if reference[0] == "set":
+            _, identity, set_type, items = reference
+            return self._sets.setdefault(identity, set_type(items))
         kind, name, location = reference
         vars(self.module(name)).update(location)
         return self.module(name) if kind == "module" else vars(self.module(name))

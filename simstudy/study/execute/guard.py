@@ -1,5 +1,6 @@
 """Computing tasks in worker processes, so that a user's method that crashes or times out fails only its rows."""
 
+import contextlib
 import pickle
 import threading
 
@@ -28,8 +29,9 @@ class Guard:
     a second study, since a method may have changed anything in it. `init_message` is a pickled `InitMessage`.
     """
 
-    def __init__(self, init_message: bytes, timeout: float | None) -> None:
+    def __init__(self, init_message: bytes, timeout: float | None, n_jobs: int | None = None) -> None:
         self._init_message = init_message
+        self._n_jobs = n_jobs
         self._timeout = timeout
         self._lock = threading.Lock()
         self._workers: set[WorkerProcess] = set()
@@ -39,7 +41,11 @@ class Guard:
     @classmethod
     def on_the_callers_machine(cls, study: Study) -> "Guard":
         """Make a guard on the machine where the study was defined, whose workers need not check for libraries."""
-        return cls(pickle.dumps(InitMessage(study.cases, study.payload)), study.timeout)
+        return cls(
+            pickle.dumps(InitMessage(study.cases, study.payload)),
+            study.timeout,
+            None if study.executor else study.n_jobs,
+        )
 
     def compute(self, task: Task) -> FinishedTask:
         """Compute a task in a worker.
@@ -62,11 +68,14 @@ class Guard:
         with self._lock:
             self._is_closed = True
             self._init_message = b""
-            workers = self._workers
+            workers, idle = self._workers, self._idle
             self._workers = set()
             self._idle = []
-        for worker in workers:
-            worker.stop()
+        with contextlib.ExitStack() as stops:  # all are stopped, even after Ctrl-C
+            for worker in workers:
+                stops.callback(worker.stop)
+            for worker in idle:
+                worker.ask_to_exit()
 
     def _attempt(self, task: Task) -> FinishedTask | WorkerEnd:
         """Give a task to one worker, and keep that worker only if it finishes the task."""
@@ -95,7 +104,7 @@ class Guard:
             if self._idle:
                 return self._idle.pop()
             try:
-                worker = WorkerProcess(self._init_message)
+                worker = WorkerProcess(self._init_message, self._n_jobs)
                 self._workers.add(worker)
             except OSError as error:
                 raise MachineFault(f"a worker could not be started ({error.strerror})") from error

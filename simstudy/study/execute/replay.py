@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.base import messages
 from simstudy.base.errors import InputError, unknown
 from simstudy.base.files import is_folder
 from simstudy.base.streams import stream
@@ -52,6 +53,7 @@ class Replay:
     replicate: int
     varied: list[str] = dataclasses.field(repr=False)  # the settings that have a column in `rows`
     _cases: Sequence[Case] = dataclasses.field(repr=False)
+    _digests: Sequence[int] = dataclasses.field(repr=False, default=())  # of the data behind `rows`
 
     @property
     def data(self) -> Any:
@@ -75,6 +77,11 @@ class Replay:
             raise InputError(
                 f"{len(data_sets)} stored cases match, with {reason}. Choose one with model=, effect=, N= "
                 "or another setting."
+            )
+        if digests.isdisjoint(self._digests) and set(self._digests) - {NO_DIGEST}:
+            messages.note(
+                "These data are not quite those that the methods got in their worker. If the process goes through a "
+                "set of strings, sort it, or start Python with PYTHONHASHSEED=0 as a worker does."
             )
         is_general_study = self._cases[0].domain.section is None
         return data_sets[0].data if is_general_study else pd.DataFrame(data_sets[0].data)
@@ -131,7 +138,8 @@ def _replay(out: Path, replicate: int, requests: list[Request], domains: Domains
     stored_rows = rows_frame(stored_tables, entries, [], replicates)[0] if stored_tables else rows.iloc[:0]
     rows = rows.drop(columns=[name for name in NOT_OF_ONE_REPLICATE if name not in varied])
     rows.insert(rows.columns.get_loc("case") + 1, "stored", _compare_with_stored(rows, stored_rows))
-    return Replay(rows, replicate, varied, [request.case for request in requests])
+    digests = [table["sample"][0].as_py() for table in tables]
+    return Replay(rows, replicate, varied, [request.case for request in requests], digests)
 
 
 def _payload(case: Case) -> bytes | None:

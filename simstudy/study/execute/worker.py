@@ -1,7 +1,9 @@
 """The main loop of a worker process, which computes the tasks that come down a pipe and sends back their rows."""
 
+import atexit
 import contextlib
 import mmap
+import multiprocessing
 import os
 import pickle
 import struct
@@ -38,15 +40,15 @@ class Activity(NamedTuple):
 class InitMessage(NamedTuple):
     """All that a worker gets before its first task."""
 
-    cases: Sequence[Case]  # each is a data generator with one value of every setting, and its methods
+    cases: Sequence[Case]
     payload: bytes | None  # the objects that the user passed, pickled by value
     needs: Needs | None = None  # what an executor's worker must have, since its machine may differ from the caller's
 
 
 def serve(pipe: Any, activity_file: str) -> None:
-    """Receive an `InitMessage`, then answer each `Task` with its rows, until an error or the end of the pipe.
+    """Receive an `InitMessage`, then answer each `Task` with its rows, until None comes in place of one.
 
-    An error is sent back too. The process then exits. Meanwhile `activity_file` holds the worker's current `Activity`.
+    An error is sent back too, and ends the process. Meanwhile `activity_file` holds the worker's current `Activity`.
     """
     with Path(activity_file).open("r+b") as file:
         activity = mmap.mmap(file.fileno(), ACTIVITY.size)
@@ -61,6 +63,7 @@ def serve(pipe: Any, activity_file: str) -> None:
         if event in ("os.kill", "os.killpg") and arguments[0] in (0, os.getpid()) and arguments[1]:
             activity[-1] = True  # the last byte is `signalled_itself`
 
+    atexit.register(os._exit, 0)  # after the methods' own handlers, it spares the slow unloading of modules
     try:
         init_message = pickle.loads(pipe.recv_bytes())
         _check_installation(init_message)
@@ -69,20 +72,21 @@ def serve(pipe: Any, activity_file: str) -> None:
         if any(case.has_user_code for case in init_message.cases):
             sys.addaudithook(record_self_signal)
             file_reads = FileReads(init_message.cases)
-        while True:
-            task = pickle.loads(pipe.recv_bytes())
+        while (task := pickle.loads(pipe.recv_bytes())) is not None:
             if task.afresh:
-                del task_runner  # its data generators may be large
+                del task_runner  # its processes may be large
                 loading.forget_imports()
                 task_runner = _new_task_runner(init_message, report_activity)
             finished = task_runner.compute(task)
             if file_reads:
                 finished = finished._replace(files=file_reads.checksums())
             pipe.send_bytes(pickle.dumps(finished))
-    except Exception as error:
-        with contextlib.suppress(OSError):
-            pipe.send_bytes(pickle.dumps(_error_for_the_caller(error)))
-    finally:
+        for child in multiprocessing.active_children():  # an idle pool, which Python would wait for
+            child.terminate()
+    except BaseException as error:
+        if isinstance(error, Exception):
+            with contextlib.suppress(OSError):
+                pipe.send_bytes(pickle.dumps(_error_for_the_caller(error)))
         os._exit(1)  # without waiting for any thread that a method left running
 
 

@@ -1,15 +1,12 @@
-"""Starting, driving and stopping one worker, from the side of the process that runs the study.
+"""Starting, driving and stopping one worker, from the runner's side.
 
-A worker is a loky process: a fresh interpreter, which holds nothing of the caller's. It gets the init message, which
-describes the study, before its first task. It records what it is running in an activity file, which outlives a crash.
-A watchdog, a small program beside it, kills it if the process that started it dies.
+A worker is a fresh interpreter, which holds nothing of the caller's. It records what it is running in an activity file,
+which outlives a crash. A watchdog, a small program beside it, kills it if the runner dies.
 """
 
 import contextlib
-import multiprocessing
 import os
 import pickle
-import runpy
 import signal
 import subprocess
 import sys
@@ -24,19 +21,28 @@ import psutil
 
 from simstudy.study.code.libraries import PACKAGE
 from simstudy.study.compute.replicate import IN_SIMSTUDY
-from simstudy.study.execute import watchdog, worker_start
-from simstudy.study.execute.machine import memory_kills
+from simstudy.study.execute import loky_process, watchdog, worker_start
+from simstudy.study.execute.machine import cores, memory_kills
 from simstudy.study.execute.task_runner import FinishedTask
 from simstudy.study.execute.tasks import Task
 from simstudy.study.execute.worker import ACTIVITY, Activity
 
 TICK = 0.05  # seconds between checks for a dead worker or a timeout
 EXIT_SECONDS = 10  # the longest wait for an exit code
+TIDY_SECONDS = 2  # the longest wait for a worker that has been asked to exit
 ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
-    "PYTHONSAFEPATH": "1",  # or loky would import a file in the working folder that has a library's name
+    # One thread each, so that sums are rounded alike however many workers there are.
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",  # so that every worker goes through a set of strings in the same order
+    # glibc's own largest limits for keeping freed memory. Dask sets a tiny one, so that each array costs page faults.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
 }
-_STARTING = threading.Lock()
+SHARED_THREADS = (
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)  # the workers divide the cores, unless the user sets these
 
 
 class WorkerEnd(NamedTuple):
@@ -53,28 +59,25 @@ class WorkerEnd(NamedTuple):
 class WorkerProcess:
     """A running worker and the pipe to it. One thread gives it tasks, and any thread may stop it."""
 
-    def __init__(self, init_message: bytes) -> None:
-        from joblib.externals.loky.backend import get_context  # slow to import, and a finished study does without
-
+    def __init__(self, init_message: bytes, n_jobs: int | None) -> None:
+        """Start one of `n_jobs` workers on this machine, where None means one for each core."""
         self._unsent = [init_message]
+        self._exit_by = 0.0
         self._memory_kills = memory_kills()
         self._lock = threading.Lock()
         self._last_activity: Activity | None = None  # set once it is stopped
-        loky = get_context("loky")
+        threads = str(max(cores() // n_jobs, 1) if n_jobs else 1)
+        environment = ENVIRONMENT | {name: os.environ.get(name, threads) for name in SHARED_THREADS}
         with contextlib.ExitStack() as undo:
             self._activity_file = undo.enter_context(_activity_file())
-            self._pipe, child_pipe = loky.Pipe()
             arguments = {
-                "pipe": child_pipe,
                 "activity_file": self._activity_file.name,
                 "package_folder": str(PACKAGE.parent),
                 "import_path": list(map(str, sys.path)),
                 "safe_path": os.environ.get("PYTHONSAFEPATH"),
+                "is_nested": n_jobs != 1,
             }
-            start = worker_start.__file__, {"arguments": arguments}, "__worker__"  # the path, its globals, its __name__
-            self._process = loky.Process(target=runpy.run_path, args=start, env=ENVIRONMENT, daemon=True)
-            with child_pipe, _may_start_a_process():
-                self._process.start()
+            self._process, self._pipe = loky_process.start(worker_start.__file__, arguments, environment)
             undo.callback(self._wait)
             undo.callback(watchdog.kill_with_descendants, psutil.Process(self._process.pid))
             undo.enter_context(_run_watchdog(self._process.pid, self._activity_file.name))
@@ -109,12 +112,21 @@ class WorkerProcess:
             replicate, running, cause, timed_out=False, lacked_memory=lacked_memory, signalled_itself=signalled_itself
         )
 
+    def ask_to_exit(self) -> None:
+        """Have an idle worker exit by itself, so that its methods' pools and temporary files are cleared away."""
+        with contextlib.suppress(OSError):
+            self._pipe.send_bytes(pickle.dumps(None))
+        self._exit_by = time.monotonic() + TIDY_SECONDS
+
     def stop(self) -> None:
-        """Kill the worker, with any program that a method has started."""
+        """Kill the worker, with any program that a method has started. One that was asked to exit gets time for it."""
         with self._lock:
             if self._last_activity is None:
                 self._last_activity = self._read_activity()
-                self._undo.close()
+                try:
+                    self._wait(self._exit_by - time.monotonic())
+                finally:
+                    self._undo.close()
 
     def _overdue_call(self, timeout: float) -> tuple[int, int] | None:
         """Return the replicate and the position of a user's method that has run for too long, or None."""
@@ -132,9 +144,9 @@ class WorkerProcess:
         self._activity_file.seek(0)
         return Activity(*ACTIVITY.unpack(self._activity_file.read(ACTIVITY.size)))
 
-    def _wait(self) -> None:
+    def _wait(self, seconds: float = EXIT_SECONDS) -> None:
         """Wait for the exit code. `join` would miss one that another thread collects at the same moment."""
-        deadline = time.monotonic() + EXIT_SECONDS
+        deadline = time.monotonic() + seconds
         while self._process.exitcode is None and time.monotonic() < deadline:
             time.sleep(0.001)
 
@@ -150,25 +162,6 @@ def _activity_file() -> Iterator[Any]:
             file.close()
             with contextlib.suppress(OSError):
                 Path(file.name).unlink()
-
-
-@contextlib.contextmanager
-def _may_start_a_process() -> Iterator[None]:
-    """Let even a daemon, such as a Dask worker, start a child, and keep Ctrl-C from the child while it starts."""
-    current = multiprocessing.current_process()
-    with _STARTING, contextlib.ExitStack() as undo:
-        if sys.platform != "win32":
-            from multiprocessing import resource_tracker as multiprocessing_tracker
-
-            from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-            for tracker in (loky_tracker, multiprocessing_tracker):  # loky needs both, and their start unblocks SIGINT
-                tracker.ensure_running()
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-        undo.callback(setattr, current, "daemon", current.daemon)
-        current.daemon = False  # a daemon is denied children lest they be orphaned, which the watchdog prevents
-        yield
 
 
 @contextlib.contextmanager

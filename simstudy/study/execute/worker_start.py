@@ -1,8 +1,4 @@
-"""The first code that a new worker runs. It is run by its path, since the worker cannot import simstudy yet.
-
-`WorkerProcess` runs it with `runpy`, under the name `__worker__` and with the global `arguments` set. The runner is the
-process that starts the worker. A method is a user's function that analyses a data set.
-"""
+"""The first code that a new worker runs. It is run by its path, since the worker cannot import simstudy yet."""
 
 import multiprocessing
 import os
@@ -10,12 +6,17 @@ import signal
 import sys
 from typing import Any
 
+import joblib
 
-def start(pipe: Any, activity_file: str, package_folder: str, import_path: list[str], safe_path: str | None) -> None:
+
+def start(
+    pipe: Any, activity_file: str, package_folder: str, import_path: list[str], safe_path: str | None, is_nested: bool
+) -> None:
     """Detach from the runner's terminal, undo what only loky's start needed, and serve tasks.
 
     `activity_file` is where the worker records what it is running, for the runner to read. `package_folder` holds the
-    runner's simstudy. `import_path` and `safe_path` are the runner's `sys.path` and PYTHONSAFEPATH.
+    runner's simstudy. `import_path` and `safe_path` are the runner's `sys.path` and PYTHONSAFEPATH. A worker
+    `is_nested` if others run beside it.
     """
     if sys.platform == "win32":
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # only the runner handles Ctrl-C
@@ -34,6 +35,9 @@ def start(pipe: Any, activity_file: str, package_folder: str, import_path: list[
         del os.environ["PYTHONSAFEPATH"]
     else:
         os.environ["PYTHONSAFEPATH"] = safe_path
+
+    if is_nested:  # as under joblib.Parallel, a method's own pool gets threads and not a process for each core
+        joblib.parallel_config("threading", nesting_level=1)
 
     sys.path[:] = [package_folder, *import_path]  # so that no other simstudy on the path is imported
     from simstudy.study.execute.worker import serve

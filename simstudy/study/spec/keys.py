@@ -14,7 +14,7 @@ from typing import Any
 from simstudy.base import limits, values
 from simstudy.base.errors import InputError
 from simstudy.base.keys import Identity, Keys, as_given, key, one_of, or_null, proportion, whole_number
-from simstudy.base.libraries import incompatibility
+from simstudy.base.private_names import incompatibility
 from simstudy.study.code.inputs import input_paths
 from simstudy.study.spec.truth import checked_null_value
 

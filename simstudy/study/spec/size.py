@@ -35,7 +35,7 @@ def checked_replicates(composition: Composition, domains: Domains, is_run: bool 
     wanted = run.replicates or range(run.M)
     counts_m = is_run and run.target_mcse is None
     replicates = max(len(wanted[: run.M]) if counts_m else 0, limits.FEWEST_COUNTED)
-    components = Components(composition.domain, domains, str(composition.folder))
+    components = Components(domains, str(composition.folder))
     fewest = min(_fewest_series(config, composition, components) for config in configs)
     limits.check_rows(composition.case_count * fewest, replicates)
     return replicates

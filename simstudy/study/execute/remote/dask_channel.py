@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from simstudy.base import messages
-from simstudy.base.libraries import API_CHANGES, incompatibility
+from simstudy.base.private_names import API_CHANGES, incompatibility
 from simstudy.study.execute.remote.session import Ticket, compute_on_dask
 from simstudy.study.execute.tasks import Task
 

@@ -4,7 +4,7 @@ import joblib
 import pytest
 
 from simstudy import InputError
-from simstudy.base.libraries import incompatibility, private_names_of
+from simstudy.base.private_names import incompatibility, private_names_of
 
 
 @pytest.mark.parametrize("use", ["from joblib import _gone", "joblib._gone", "joblib.cpu_count(_gone=1)"])
