@@ -51,15 +51,19 @@ class CheckedCase(NamedTuple):
     is_coarse: bool = False  # whether data sets that are drawn from `rng` may be equal by chance
 
 
-def check(case: Case, earlier: Sequence[Request], thorough: bool = False) -> CheckedCase:
+def check(
+    case: Case, earlier: Sequence[Request], thorough: bool = False, revised: Sequence[Request] = ()
+) -> CheckedCase:
     """Try a case's process on a trial data set, and find the case's truth.
 
     `earlier` are the stored records of earlier runs of this case. Their truth is kept if it still holds. The trial is
-    skipped if the truth is at hand, and those runs had the same types of parameters and every series (a method with one
-    question about the case). A `thorough` check imports and builds a user's process a second time, however slow it is.
+    skipped if the truth is at hand, and those runs had the same types of parameters and every series. `revised` are
+    those whose rows have just failed their recheck, which the types may explain.
+
+    A `thorough` check imports and builds a user's process a second time, however slow it is.
     """
     truth = case.truth or _stored_truth(case, earlier)
-    twin = _twin_with_other_types(case, earlier)
+    twin = _twin_with_other_types(case, earlier or revised)
     known = {series.key for request in earlier for series in request.case.series}
     if truth and twin is None and known.issuperset(series.key for series in case.series):
         return CheckedCase(truth)

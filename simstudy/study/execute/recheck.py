@@ -35,7 +35,8 @@ from simstudy.study.store.table import rows_table
 
 SPARE_SECONDS = 0.2  # for further replicates, where one would show too little
 UNCHECKED = "Stored rows are reused unchecked, since {why}. recheck=false skips the check."
-CHANGED = "The stored rows no longer repeat{through}: {why}."
+CHANGED = "The stored rows no longer repeat: {why}."
+EDITED = "The code read {files}, which has changed since."
 OTHER_PROCESSOR = (
     "The stored rows do not repeat here: {why}. They are kept, since they come from another kind of processor, whose "
     "rounding a sensitive method can magnify. If a library or your code has changed instead, give another out=."
@@ -95,9 +96,8 @@ class Rechecker:
             files = observed(case_folder(study.out, case), [series.key for series in case.series]).files
             if edited := changed_files({path: checksum for path, checksum in files.items() if is_code(path)}):
                 forget_compiled([*edited, *(path for part in case.components for path in part.reads)])
-                reason = f"The code has changed{_through(edited)}."
-                write_revision(study.out, case, None, reason)
-                messages.note(reason)
+                write_revision(study.out, case, None, f"the code{_through(edited)}")
+                messages.note(EDITED.format(files=listing(edited)))
                 self._edited.add(subject(case))
                 return True
         return False
@@ -124,12 +124,21 @@ class Rechecker:
                 cause = OTHER_PROCESSOR
             else:
                 cause = CHANGED
-                is_process = difference.is_in_the_process and not probe.case.process.built_in
-                write_revision(study.out, probe.case, None if is_process else probe.series[0], str(difference))
-            notes.setdefault(cause, cause.format(why=difference, through=_through(files)))
+                _revise(study.out, probe, difference, files)
+                if files:
+                    notes.setdefault(EDITED, f"{EDITED.format(files=listing(files))} Name it in inputs=.")
+            notes.setdefault(cause, cause.format(why=difference))
         for note in notes.values():
             messages.note(note)
         return CHANGED in notes
+
+
+def _revise(out: Path, probe: Probe, difference: Difference, files: Sequence[str]) -> None:
+    """Record a change in the probe's process, if that may be the cause, and otherwise in its method."""
+    if difference.is_in_the_process and not probe.case.process.built_in:
+        write_revision(out, probe.case, None, f"the process{_through(files)}")
+    else:
+        write_revision(out, probe.case, probe.series[0], f"the method {probe.series[0].method}{_through(files)}")
 
 
 def _through(files: Sequence[str]) -> str:

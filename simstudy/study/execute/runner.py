@@ -118,7 +118,10 @@ def prepare(study: Study) -> tuple[list[Request], float]:
     history = History(study)
     new_cases = [case for case in study.cases if not history.of(case)]
     first_and_last = new_cases[:1] + new_cases[-1:]
-    checks = [preflight.check(case, history.of(case), thorough=case in first_and_last) for case in study.cases]
+    checks = [
+        preflight.check(case, history.of(case), case in first_and_last, history.before_revision(case))
+        for case in study.cases
+    ]
     for note in dict.fromkeys(note for check in checks for note in check.notes):
         messages.note(note)
     if new_cases and (changed := objects.changed_since(new_cases[0].process)):

@@ -20,7 +20,7 @@ from simstudy.study.code.objects import UNMATCHED
 from simstudy.study.spec.parts import Component, Series, Truth, digest
 from simstudy.study.spec.plan import Case, Study
 from simstudy.study.store.records import Request, case_folder, files_in, folder_stem, read_requests
-from simstudy.study.store.revisions import revision_of
+from simstudy.study.store.revisions import recorded_change, stem
 from simstudy.study.store.versions import CaseSpellings, series_spellings
 
 TICK = 1e-3  # the least seconds by which a request follows another, whatever the clocks of their machines say
@@ -61,6 +61,10 @@ class History:
         """List the requests for this very version of a case, the latest last."""
         return [request for request in self._all_versions(case) if request.case.key == case.key]
 
+    def before_revision(self, case: Case) -> list[Request]:
+        """List the latest request for any version of a case, if it differs from this one by a revision at most."""
+        return [request for request in self._all_versions(case)[-1:] if stem(request.case.key) == stem(case.key)]
+
     def store(self, case: Case, truth: Truth, record: Mapping[str, Any]) -> None:
         """Write a request's record, unless an equal request still stands.
 
@@ -85,7 +89,9 @@ class History:
         """Yield a phrase for each change that keeps the rows stored for this case's settings from being reused."""
         earlier = self.of(case)
         if not earlier:
-            if other_versions := self._all_versions(case):
+            if self.before_revision(case):
+                yield recorded_change(self._out, case)
+            elif other_versions := self._all_versions(case):
                 yield from _case_changes(other_versions[-1].case, case)
             return
         stored_keys = {series.key for request in earlier for series in request.case.series}
@@ -94,7 +100,9 @@ class History:
         latest = {key: series for request in earlier for key, series in _by_spelling(request.case).items()}
         for identity, series in _by_spelling(case).items():
             if series.key not in stored_keys and (old := latest.get(identity)):
-                if (earlier[-1].case.vectors, earlier[-1].case.draws_vectors) != (case.vectors, case.draws_vectors):
+                if stem(old.key) == stem(series.key):
+                    yield recorded_change(self._out, case, series)
+                elif (earlier[-1].case.vectors, earlier[-1].case.draws_vectors) != (case.vectors, case.draws_vectors):
                     yield "the length or the labels of a true vector"
                 elif old.component.objects != series.component.objects:
                     yield f"an option of {series.method}"
@@ -111,9 +119,7 @@ def _case_changes(old: Case, new: Case) -> Iterator[str]:
     if old.engine != new.engine:  # simstudy also makes the other fingerprints, so they may all differ
         yield "simstudy's own code"
         return
-    if (old.process.code, old.process.reads) != (new.process.code, new.process.reads) or (
-        revision_of(old) != revision_of(new)
-    ):
+    if (old.process.code, old.process.reads) != (new.process.code, new.process.reads):
         yield from _code_changes("the process", old.process, new.process)
     for name, code in new.objects.items():
         if old.objects.get(name) != code and not code.startswith(UNMATCHED):
@@ -131,7 +137,7 @@ def _dict_order(value: Any) -> list[str]:
 
 def _code_changes(name: str, old: Component, new: Component) -> Iterator[str]:
     """Yield a phrase for a component whose code has changed, with the variables or files that differ."""
-    if new.built_in and old.code != new.code:
+    if new.built_in:
         yield "simstudy's own code"
     elif not new.code.startswith(UNMATCHED):  # an object that cannot be compared has had a note already
         changed = [Path(key).name for key, code in new.reads.items() if old.reads.get(key) != code]

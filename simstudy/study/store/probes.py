@@ -53,7 +53,7 @@ def probes(study: Study, since: float, checked: Collection[Subject]) -> Iterator
         for position, series in enumerate(case.series):
             by_subject[subject(case, series), revision_of(case), revision_of(case, series)].append(position)
         wanted = {key: positions for key, positions in by_subject.items() if key not in checked}
-        shards = read_shards(case_folder(study.out, case))
+        shards = read_shards(case_folder(study.out, case), study.replicates)  # a job of an array reads only its own
         while wanted and (shard := next(shards, None)):  # the first receipt is usually enough
             for key, positions in list(wanted.items()):
                 stored = [position for position in positions if case.series[position].key in shard.series]

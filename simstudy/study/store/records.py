@@ -209,7 +209,7 @@ def _request_from_record(folder: Path, record: dict[str, Any], domains: Domains)
 
 
 def read_dispensable(folder: Path, pattern: str, build: Callable[[dict[str, Any]], Built]) -> Iterator[Built]:
-    """Yield what `build` makes of each matching record in a case's folder. Such a record can go without any row.
+    """Yield what `build` makes of each matching record in a folder. Such a record can go without any row.
 
     A damaged one raises an InputError.
     """

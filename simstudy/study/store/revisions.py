@@ -14,7 +14,7 @@ from pathlib import Path
 from simstudy.base.files import write_atomically
 from simstudy.study.spec.parts import Series, digest
 from simstudy.study.spec.plan import Case
-from simstudy.study.store.records import FORMAT, files_in
+from simstudy.study.store.records import FORMAT, files_in, read_dispensable
 
 _KEY = re.compile(r"(?P<stem>.*?)(?:r(?P<process>\d+)(?:m(?P<method>\d+))?)?", re.DOTALL)
 
@@ -30,10 +30,23 @@ def revision_of(case: Case, series: Series | None = None) -> int:
     return int((_parts(series.key)["method"] if series else _parts(case.key)["process"]) or 0)
 
 
-def write_revision(out: Path, case: Case, series: Series | None, reason: str) -> None:
-    """Record the next revision of a case's process, or of a series' method. Runs that meet write one between them."""
-    path = out / "revisions" / f"{subject(case, series)}-{revision_of(case, series) + 1}.json"
-    write_atomically(path, json.dumps({"format": FORMAT, "time": time.time(), "reason": reason}), replace=False)
+def write_revision(out: Path, case: Case, series: Series | None, change: str) -> None:
+    """Record the next revision of a case's process, or of a series' method. Runs that meet write one between them.
+
+    `change` names what has changed, as in "the method m (through population.csv)".
+    """
+    record = {"format": FORMAT, "time": time.time(), "change": change}
+    write_atomically(_path(out, case, series, revision_of(case, series) + 1), json.dumps(record), replace=False)
+
+
+def recorded_change(out: Path, case: Case, series: Series | None = None) -> str:
+    """Return what was recorded as changed for the revision that a case's key holds, or a series' key."""
+    path = _path(out, case, series, revision_of(case, series))
+    return next(read_dispensable(path.parent, path.name, lambda record: str(record["change"])), "the code")
+
+
+def _path(out: Path, case: Case, series: Series | None, revision: int) -> Path:
+    return out / "revisions" / f"{subject(case, series)}-{revision}.json"
 
 
 class Revisions:

@@ -47,6 +47,30 @@ def test_the_paper_equals_reproduce_and_a_lost_shard_is_redone(cli, blank_figure
     assert_same_rows(stored_rows("cluster"), stored_rows("local"))
 
 
+UNSEEN = """
+import os
+def draw(n, rng): return rng.normal(size=n)
+def method(y, rng):
+    with open("calls", "a") as calls:
+        calls.write(".")
+    return y.mean() + float(os.environ["SHIFT"])
+"""
+
+
+def test_stored_rows_are_checked_once_for_the_workflow(blank_figures, monkeypatch):
+    write_study(UNSEEN, {"process": "mine.draw", "methods": "mine.method", "truth": 0, "N": [10, 20], "M": 2})
+    monkeypatch.setenv("SHIFT", "0")
+    before = simstudy.run(study="study.yaml")["signed_bias"]
+    monkeypatch.setenv("SHIFT", "5")
+    assert jobs_run("study=study.yaml", "recheck=false") == ["pilot", "simulate", "write_report"]
+    assert simstudy.summarize()["signed_bias"].equals(before)
+    assert jobs_run("study=study.yaml") == ["pilot", "simulate", "write_report"]
+    assert simstudy.summarize()["signed_bias"].tolist() == pytest.approx(before + 5)
+    Path("calls").unlink()
+    assert jobs_run("study=study.yaml", "to=elsewhere") == ["write_report"]
+    assert Path("calls").read_text() == "."
+
+
 def test_a_causal_study_runs_and_a_larger_m_keeps_its_shards(blank_figures):
     shutil.copytree(ROOT / "examples" / "kang_schafer", "ks")
     config = "study=ks", "sample_size=100", "correct=[both]", "process={modifier: [1, 2]}", "shard=4", "out=cluster"

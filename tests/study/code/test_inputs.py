@@ -44,24 +44,38 @@ def test_a_file_that_is_read_but_not_among_the_inputs_is_named(reader, capsys):
     run(process=READERS[reader])
     assert "outdated" not in capsys.readouterr().err
     write("data/population.csv", "2")
-    for look in (lambda: run(process=READERS[reader]), simstudy.summarize, simstudy.load):
+    for look in (lambda: run(process=READERS[reader], recheck=False), simstudy.summarize, simstudy.load):
         look()
         assert "population.csv, which has changed since. Name it in inputs=" in capsys.readouterr().err
+    assert bias_of(process=READERS[reader]) == 2
+    assert "a change in the process (through population.csv)" in capsys.readouterr().err
     assert bias_of(process=READERS[reader], inputs="data") == 2
     assert "inputs=" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["population.parquet", ".hidden/population.csv", "from the future.csv"])
+@pytest.mark.parametrize("name", [".hidden/population.csv", "from the future.csv"])
 def test_a_file_that_is_harder_to_see_is_named(name, capsys):
     for value in (1, 2):
         write(name, f"x\n{value}")
-        if name.endswith("parquet"):
-            pd.DataFrame({"x": [value]}).to_parquet(name)
-        elif "future" in name:
+        if "future" in name:
             os.utime(name, (time.time() + 3600,) * 2)
-        read = pd.read_parquet if name.endswith("parquet") else pd.read_csv
-        run(process=lambda n, rng, read=read: np.full(n, read(name)["x"][0]))
+        run(process=lambda n, rng: np.full(n, pd.read_csv(name)["x"][0]))
     assert f"{name}, which has changed since" in capsys.readouterr().err
+
+
+def from_parquet(n, rng, path="first.parquet"):
+    return np.full(n, pd.read_parquet(path)["x"][0])
+
+
+def test_a_file_that_compiled_code_opens_is_left_to_the_recheck_unless_a_parameter_names_it(capsys):
+    swept = {"process": from_parquet, "parameters": {"path": ["first.parquet", "second.parquet"]}, "out": "swept"}
+    for value in (1, 2):
+        pd.DataFrame({"x": [value]}).to_parquet("first.parquet")
+        assert bias_of(process=from_parquet) == value
+    for value in (1, 2):
+        pd.DataFrame({"x": [value]}).to_parquet("second.parquet")
+        run(**swept)
+    assert "second.parquet, which has changed since" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_passed", [False, True], ids=["named", "passed"])
@@ -102,9 +116,14 @@ def test_litter_in_an_inputs_folder_changes_nothing(capsys):
     assert f"because of a change in the input {Path('data').resolve()}" in capsys.readouterr().err
 
 
-def test_a_helper_that_no_reading_of_the_code_can_find_is_named(capsys):
-    write("mine.py", "import runpy\ndef f(*_): return runpy.run_path('lib/helper.py')['VALUE']")
-    for value in (1, 2):
-        write("lib/helper.py", f"VALUE = {value}")
-        run(methods="mine.f")
-    assert "helper.py, which has changed since" in capsys.readouterr().err
+def test_a_helper_that_only_a_worker_sees_counts_even_in_a_rare_branch(capsys):
+    write("mine.py", "import runpy\ndef f(y, rng): return runpy.run_path('lib/helper.py')['rare'](y[0])")
+    for source, said in (
+        ("0", "Computed"),
+        ("0  # a comment", "Nothing to compute"),
+        ("9 * (x < -1)", "helper.py, which"),
+    ):
+        write("lib/helper.py", f"def rare(x): return {source}")
+        bias = bias_of(methods="mine.f", M=30)
+        assert said in (err := capsys.readouterr().err) and "inputs=" not in err
+    assert simstudy.load()["estimate"][0] == 0 < bias

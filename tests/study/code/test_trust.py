@@ -61,8 +61,9 @@ def test_a_users_study_replays_from_anywhere_but_a_copy_with_its_code_does_not(c
     assert "trust=true" in cli("replay", replicate=1, out="../copy/results").stderr
 
 
-def test_an_unsigned_folder_may_use_code_of_the_working_folder_only_in_format_1(cli):
-    Path("user.py").write_text("from os import getcwd\ndef f(data, rng): return 1, 1")
+def test_an_unsigned_folder_runs_no_code_whatever_format_it_claims(cli):
+    """Up to version 0.3 a claim of format 1 was enough to run a file in the working folder."""
+    Path("user.py").write_text("def f(data, rng): return 1, 1")
     simstudy.run(**QUICK | {"methods": "user.f"})
     for later in (2, 3):
         edit("results", lambda record, later=later: record.update(signatures=[], format=later))
@@ -71,9 +72,8 @@ def test_an_unsigned_folder_may_use_code_of_the_working_folder_only_in_format_1(
 
     shutil.copytree(next((DATA / "format-1" / "cases").iterdir()), "old/cases/one")
     edit("old", method(target="user.f", folder=str(Path.cwd())))
-    assert cli("replay", replicate=1, out="old").code == 0
-    edit("old", method(target="user.getcwd"))
     assert "trust=true" in cli("replay", replicate=1, out="old").stderr
+    assert cli("replay", replicate=1, out="old", trust=True).code == 0
 
 
 MARK = "open('ran', 'w').write('')"
@@ -139,3 +139,5 @@ def test_a_moved_project_replays_from_inside_only_if_it_is_the_users(cli, monkey
     if whose != "own":
         monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "other"))
     assert ("trust=true" in cli("replay", replicate=0).stderr) == (whose != "own")
+    Path("user.py").write_text("from os import getcwd as f")  # which the project does not define
+    assert "trust=true" in cli("replay", replicate=0).stderr

@@ -92,7 +92,7 @@ def test_two_runs_in_one_folder_count_no_replicate_twice(unbroken):
     Path("closed").touch()
     first = start(M=40)
     wait_for_shards(1)
-    second = start()  # both now owe replicate 39
+    second = start(recheck=False)  # both now owe replicate 39
     while not psutil.Process(second.pid).children():
         assert second.poll() is None
         time.sleep(0.02)

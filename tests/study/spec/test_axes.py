@@ -63,8 +63,8 @@ def test_a_parameter_at_its_default_is_the_case_that_leaves_it_out(order, comput
     for values in order:
         run_shrunk(parameters=values and {"sd": values})
     computed.clear()
-    run_shrunk(parameters={"sd": 2})
-    run_shrunk()
+    run_shrunk(parameters={"sd": 2}, recheck=False)
+    run_shrunk(recheck=False)
     assert not computed
     assert sorted(simstudy.summarize()["process.sd"]) == [2, 3]
     assert len(simstudy.load(sd=2)) == 6
@@ -74,7 +74,7 @@ def test_a_parameter_at_its_default_is_the_case_that_leaves_it_out(order, comput
 def test_so_is_a_methods_option(computed):
     run_shrunk()
     computed.clear()
-    run_shrunk(method={"shrunk": {"weight": 1, "centre": np.mean}})
+    run_shrunk(method={"shrunk": {"weight": 1, "centre": np.mean}}, recheck=False)
     assert not computed
     run_shrunk(method={"shrunk": {"weight": 0.5}})
     summary = simstudy.summarize()

@@ -28,7 +28,7 @@ def test_a_damaged_shard_is_named_and_only_it_is_recomputed(cli, computed, damag
     computed.clear()
     assert "with M=50 or more" in refusal.stderr
     assert shard.name in cli("run", **STORED, M=50).stderr
-    assert computed == {("sandwich", replicate) for replicate in range(25, 50)}
+    assert computed == {("sandwich", replicate) for replicate in (0, *range(25, 50))}  # the first is the recheck
     assert_same_rows(stored_rows("o"), rows)
 
 

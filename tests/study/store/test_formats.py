@@ -60,6 +60,13 @@ def test_format_4_keeps_its_tests_defaults_warnings_and_answers(capsys):
     assert [text.get_text() for text in axis.texts] == ["goal 0.5", "16"]
 
 
+def test_format_4_keeps_its_revisions(capsys):
+    rows = simstudy.load(DATA / "format-4", model="revised", superseded=True)
+    assert rows.groupby(["N", "estimate"]).size().to_dict() == {(5, 1): 2, (5, 2): 2, (6, 1): 2}
+    assert simstudy.summarize(DATA / "format-4", model="revised")["signed_bias"].tolist() == [2, 1]
+    assert "outdated: the method m has changed" in capsys.readouterr().err
+
+
 def test_a_rerun_at_a_default_replaces_the_rows_of_format_3_that_left_it_out():
     def draw(n, rng, sd=1):
         return rng.normal(0, sd, n)
@@ -73,6 +80,26 @@ def test_a_rerun_at_a_default_replaces_the_rows_of_format_3_that_left_it_out():
     request.write_text(json.dumps(record))
     simstudy.run(**keys | {"methods": {"m": lambda y, rng: y.mean() + 0}}, parameters={"sd": [1, 2]})
     assert simstudy.summarize("o")["process.sd"].tolist() == [1, 2]
+
+
+@pytest.mark.in_process
+def test_the_rows_of_version_0_3_stay_current_where_their_numbers_are_unchanged(capsys):
+    shutil.copytree(DATA / "format-3-reuse", ".", dirs_exist_ok=True)
+    own = {"process": "mine.draw", "truth": {"a": 0, "b": 5}, "M": 6, "n_jobs": 1, "out": "."}
+    scaled = own | {"methods": "mine.scaled", "N": 10, "parameters": {"sd": [1, 2]}}
+    scaled["method"] = {"scaled": {"factor": [1.0, 2.0]}}  # each sweep has its default in it
+    simstudy.load(".")
+    simstudy.run(**scaled)
+    simstudy.run(model=2, N=100, R=10, M=2, correct="both", estimand="ATT", methods="sandwich,bootstrap", out=".")
+    said = capsys.readouterr().err
+    assert (said.count("Nothing to compute"), "outdated" in said, "unchecked" in said) == (2, False, False)
+    extended, fresh = (simstudy.run(**scaled | {"M": 9, "out": out}) for out in (".", "fresh"))
+    assert "Computed 6 replicates" in capsys.readouterr().err
+    assert extended["rmse"].tolist() == pytest.approx(fresh["rmse"].tolist())
+
+    # It could not read a table whose terms were in another order, as they are in replicates 3 and 4.
+    summary = simstudy.run(**own | {"truth": pd.Series(own["truth"])}, methods="mine.shuffled", N=11)
+    assert ("replicate 3 of mine.shuffled" in capsys.readouterr().err, summary["n_failed"].sum()) == (True, 0)
 
 
 def test_format_1_replays(old, cli):

@@ -15,12 +15,12 @@ def test_a_larger_m_computes_only_the_rest_and_a_smaller_one_deletes_nothing(com
     first = simstudy.run(**STORED, M=100)
     computed.clear()
     simstudy.run(**STORED, M=200)
-    assert computed == {("sandwich", replicate) for replicate in range(100, 200)}
+    assert computed == {("sandwich", replicate) for replicate in (0, *range(100, 200))}  # the first is the recheck
     computed.clear()
     before = shard_files()
     assert set(simstudy.run(**STORED, M=50)["n"]) == {50}
     assert_same_rows(simstudy.run(**STORED, M=100), first)
-    assert (computed, shard_files()) == (set(), before)
+    assert (computed, shard_files()) == ({("sandwich", 0)}, before)
     assert set(simstudy.summarize("o")["n"]) == {200}
 
 
@@ -28,7 +28,7 @@ def test_adding_a_method_leaves_the_old_rows(computed):
     simstudy.run(**STORED, M=10)
     rows, files = stored_rows("o"), shard_files()
     computed.clear()
-    simstudy.run(**STORED | {"methods": "sandwich,bootstrap"}, M=10)
+    simstudy.run(**STORED | {"methods": "sandwich,bootstrap"}, M=10, recheck=False)
     assert {method for method, _ in computed} == {"bootstrap"}
     assert files.items() < shard_files().items()
     assert_same_rows(stored_rows("o", methods="sandwich"), rows)
