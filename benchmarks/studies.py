@@ -1,5 +1,6 @@
 """Users' own studies and analyses on one core, against the last release in the same run."""
 
+import functools
 import io
 import itertools
 import json
@@ -16,13 +17,20 @@ from typing import Any
 from benchmarks.measure import in_turns, line
 
 ROOT = Path(__file__).parents[1]
-BASELINE = "201f797"  # the last release, version 0.2
+BASELINE = "e993330"  # the last release, version 0.3
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 MANY_CASES = (
     *("run", "M=2", "methods=sandwich", "correct=both", "estimand=ATT", "n_jobs=1"),
     f"N={','.join(map(str, range(100, 130)))}",
     f"process.noise_sd={','.join(map(str, range(1, 11)))}",
 )
+FRAME = "import pandas as pd\ndef draw(n, rng): return pd.DataFrame({'y': rng.normal(size=n)})\n"
+OWN_CODE = {  # a worker imports the library anew, to recheck a replicate
+    "numpy": "def draw(n, rng): return rng.normal(size=n)\ndef mean(y, rng): return y.mean()",
+    "pandas": FRAME + "def mean(data, rng): return data.y.mean()",
+    "statsmodels": FRAME + "from statsmodels.formula.api import ols\n"
+    "def mean(data, rng): return ols('y ~ 1', data).fit().params.item()",
+}
 README_ESTIMATE = (
     "estimate",
     f"data={ROOT}/examples/cohort.csv",
@@ -50,6 +58,11 @@ class Version:
         self._python("-m", "simstudy", *arguments)
         return time.perf_counter() - started
 
+    def own_seconds(self, library: str) -> float:
+        Path(self._options["cwd"], f"with_{library}.py").write_text(OWN_CODE[library])
+        keys = f"process=with_{library}.draw", f"methods=with_{library}.mean", "truth=0", "N=50,100", "M=200"
+        return self.command_seconds(("run", *keys))
+
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
@@ -69,6 +82,8 @@ def _compare(old: Version, new: Version) -> None:
     show("a replicate of Model 2", lambda version: version.workload("model_2"), 9)
     show("a replicate of a trivial method, N = 50", lambda version: version.workload("trivial_method"), 7)
     show("a finished run of 300 cases", lambda version: version.command_seconds(MANY_CASES), 9)
+    for library in ("numpy", "pandas", "statsmodels"):
+        show(f"a finished run of one's own, with {library}", functools.partial(Version.own_seconds, library=library), 7)
     show("estimate, 5,000 × 20, warm", lambda version: version.workload("warm_estimate"), 5)
     show("the README's estimate command", lambda version: version.command_seconds(README_ESTIMATE), 15)
 
