@@ -10,9 +10,7 @@ from simstudy.study.compute.protocol import NUMBER, Answer
 Row = Mapping[str, Any]  # one result, by the names of the stored columns
 
 ROUNDING = 1e-6  # relative; an iterative fit or single precision may move this far on another processor
-# An outcome that moves by more than this between two calls in one run is *unsteady*, as a timing is. The limit is tight
-# because the time of day moves very little for its size.
-JITTER = 1e-12
+TICK = 1e-4  # the time of day moves by less than `ROUNDING` of its size between two calls, but by more than this
 ON_ONE_SCALE = ("estimate", "se", "lower", "upper")
 
 
@@ -27,7 +25,7 @@ def numbers(row: Row) -> dict[str, float]:
     return {name: row[name] for name in names if row[name] is not None and not math.isnan(row[name])}
 
 
-def differing(old: Row, new: Row, tolerance: float = ROUNDING) -> list[str]:
+def differing(old: Row, new: Row) -> list[str]:
     """List the names of the numbers that differ, or only "status" if that does."""
     if old["status"] != new["status"]:
         return ["status"]
@@ -40,12 +38,14 @@ def differing(old: Row, new: Row, tolerance: float = ROUNDING) -> list[str]:
         if not math.isclose(
             before.get(name, math.nan),
             now.get(name, math.nan),
-            rel_tol=tolerance,
+            rel_tol=ROUNDING,
             abs_tol=1e-9 * scale if name in ON_ONE_SCALE else 1e-12,
         )
     ]
 
 
 def unsteady(first: Row, again: Row) -> set[str]:
-    """Return the names of the method's own outcomes that differ between two calls in one run."""
-    return {name for name in differing(first, again, JITTER) if name.startswith(NUMBER)}
+    """Return the names of the method's own outcomes that differ between two calls in one run, as a timing does."""
+    now = numbers(again)
+    ticking = [name for name, value in numbers(first).items() if abs(value - now.get(name, value)) > TICK]
+    return {name for name in (*differing(first, again), *ticking) if name.startswith(NUMBER)}

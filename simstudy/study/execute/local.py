@@ -70,7 +70,7 @@ class LocalRunner:
 
     def _in_parallel(self, schedule: Schedule, compute: Callable[[Task], FinishedTask]) -> Iterator[FinishedTask]:
         """Call `compute` on the schedule's tasks in several threads. The first error stops them all, and is raised."""
-        import joblib  # slow to import, and a finished study does without
+        import joblib  # slow to import
 
         halted = threading.Event()
 

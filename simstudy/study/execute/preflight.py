@@ -19,6 +19,7 @@ import pandas as pd
 from simstudy.base.errors import InputError
 from simstudy.study.code import loading
 from simstudy.study.compute.drawing import draw_data_set
+from simstudy.study.execute.differences import ROUNDING
 from simstudy.study.spec.parts import Truth, digest
 from simstudy.study.spec.plan import Case
 from simstudy.study.store.records import Request
@@ -90,6 +91,19 @@ def check(
     if unrepeatable:
         notes = [*notes, unrepeatable]
     return CheckedCase(truth, _pickled_size(trial.data), notes, not unrepeatable, is_coarse)
+
+
+def changed_truth(case: Case, earlier: Sequence[Request]) -> str | None:
+    """Work out a stored truth again, and say how it differs beyond rounding and Monte Carlo error, if it does."""
+    if case.truth or not (old := _stored_truth(case, earlier)) or not old.values:
+        return None
+    with _trial_context(case):
+        setup = loading.set_up(case)
+        new = case.domain.truth(setup, case.estimands, draw_data_set(setup, "trial"))
+    for name in (name for name in case.estimands if name in new.values):
+        if not math.isclose(old.values[name], new.values[name], rel_tol=ROUNDING, abs_tol=4 * old.mcse[name] + 1e-12):
+            return f"the true {name} is now {new.values[name]:.7g}, where {old.values[name]:.7g} is stored"
+    return None
 
 
 def _rough_bits(data: Any, depth: int = 3) -> float:

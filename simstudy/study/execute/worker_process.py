@@ -31,7 +31,7 @@ TICK = 0.05  # seconds between checks for a dead worker or a timeout
 EXIT_SECONDS = 10  # the longest wait for an exit code
 TIDY_SECONDS = 2  # the longest wait for a worker that has been asked to exit
 ENVIRONMENT = {
-    # One thread each, so that sums are rounded alike however many workers there are.
+    # One thread each, so that linear algebra is rounded alike however many workers there are.
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")},
     "VECLIB_MAXIMUM_THREADS": "1",
     "PYTHONHASHSEED": "0",  # so that every worker goes through a set of strings in the same order

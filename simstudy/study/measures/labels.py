@@ -38,6 +38,11 @@ def method_labels(rows: Sequence[Mapping[str, Any]], layout: Layout, names: Mapp
     places = [(row.get("scenario", index), row["method"], labels[index]) for index, row in enumerate(rows)]
     counts = Counter(places)
     return [
-        f"{text} #{str(row.get('series', index))[:KEY_LENGTH]}" if counts[place] > 1 else text
+        f"{text} #{_shortened(str(row.get('series', index)))}" if counts[place] > 1 else text
         for index, (text, place, row) in enumerate(zip(labels, places, rows, strict=True))
     ]
+
+
+def _shortened(key: str) -> str:
+    """Return the start of a series' key, with the revisions that may end it, as in r0m1."""
+    return key[:KEY_LENGTH] + "".join(key[KEY_LENGTH:].partition("r")[1:])

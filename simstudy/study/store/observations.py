@@ -20,6 +20,7 @@ from simstudy.study.store.records import FORMAT, read_dispensable
 
 PROCESS = "process"
 METHOD = "method"
+ELSEWHERE = "elsewhere"  # a method that gave another answer on another kind of processor
 
 
 class Observation(NamedTuple):
@@ -27,9 +28,10 @@ class Observation(NamedTuple):
 
     series: Sequence[str]  # the keys of the series that it concerns
     files: Mapping[str, str] = {}  # the `file_state` of each file that the code read, by path
-    unrepeatable: str | None = None  # PROCESS or METHOD, if that gave two answers to one call
+    unrepeatable: str | None = None  # PROCESS, METHOD or ELSEWHERE, if that gave two answers to one call
     coarse: bool = False  # whether the data take so few values that replicates may be equal by chance
     unsteady: Sequence[str] = ()  # the columns of outcomes that differ between two calls, as a timing does
+    slow: bool = False  # whether the recheck gave up on rows whose receipts have no time
 
 
 def write_observation(folder: Path, observation: Observation) -> None:
@@ -43,7 +45,9 @@ def _read_observations(folder: Path) -> Iterator[Observation]:
     def observation(record: dict[str, Any]) -> Observation:
         series = list(map(str, record["series"]))
         coarse, unsteady = bool(record.get("coarse")), list(record.get("unsteady", ()))  # since format 4
-        return Observation(series, dict(record["files"]), record["unrepeatable"], coarse, unsteady)
+        return Observation(
+            series, dict(record["files"]), record["unrepeatable"], coarse, unsteady, bool(record.get("slow"))
+        )
 
     return read_dispensable(folder, "observed-*.json", observation)
 
@@ -57,8 +61,9 @@ def observed(folder: Path, keys: Collection[str]) -> Observation:
     return Observation(
         list(keys),
         files,
-        next((one.unrepeatable for one in found if one.unrepeatable), None),
+        next((one.unrepeatable for one in found if one.unrepeatable in (PROCESS, METHOD)), None),
         unsteady=[name for one in found for name in one.unsteady],
+        slow=any(one.slow for one in found),
     )
 
 
@@ -74,6 +79,7 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
         methods = {entry.key: entry.series.method for entry in entries}
         changed = set()
         unrepeatable = set()
+        elsewhere = set()
         for series, files, culprit, *_ in _read_observations(entries[0].request.folder):
             if concerned := {methods[key] for key in series if key in methods}:
                 changed |= {path for path, state in files.items() if has_changed(path, state)}
@@ -81,6 +87,8 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
                     unrepeatable |= {f"the method {name}" for name in concerned}
                 elif culprit == PROCESS:
                     unrepeatable.add("the process")
+                elif culprit == ELSEWHERE:
+                    elsewhere |= concerned
         if changed:
             remedy = "Run" if all(map(is_code, changed)) else "Name it in inputs=, and run"
             warnings[case_key].append(
@@ -91,5 +99,10 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
             warnings[case_key].append(
                 f"Do not trust these results: {listing(sorted(unrepeatable))} gave two different answers to the same "
                 "call. It must draw only from `rng`, and keep no state between calls, such as a fitted model."
+            )
+        if elsewhere:
+            warnings[case_key].append(
+                f"These results may mix versions of {listing(sorted(elsewhere))}, whose stored rows did not repeat on "
+                "the processor that added more. Unless the method magnifies rounding, run it with another out=."
             )
     return warnings

@@ -1,14 +1,14 @@
 """Choosing the stored rows that `execute.recheck` computes again: one replicate of each method on each process.
 
-The oldest rows are chosen, since any change that later rows have missed, they have missed too.
+The oldest rows are chosen, since they have missed every change that later rows have.
 """
 
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from simstudy.study.spec.parts import Series
@@ -22,10 +22,11 @@ SLOW_SECONDS = 10  # a replicate that takes longer is not worth computing twice
 MOST_REPLICATES = 50  # that a probe holds
 OF_THE_MACHINE = (TIMEOUT, "worker_died")  # statuses that another call need not repeat
 
-Subject = tuple[str, int, int]  # a method on a process, and the revisions of both
+Subject = tuple[str, str, int, int]  # a method's name, its code on a process, and the revisions of both
 
 
-class Probe(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Probe:
     """Some stored rows of one method in one case."""
 
     subject: Subject
@@ -42,7 +43,7 @@ class Probe(NamedTuple):
 
     @property
     def is_slow(self) -> bool:
-        return self.shard.seconds > SLOW_SECONDS
+        return self.seen.slow or self.shard.seconds > SLOW_SECONDS
 
 
 def probes(study: Study, since: float, checked: Collection[Subject]) -> Iterator[Probe]:
@@ -51,29 +52,39 @@ def probes(study: Study, since: float, checked: Collection[Subject]) -> Iterator
     for case in study.cases:
         by_subject = defaultdict(list)
         for position, series in enumerate(case.series):
-            by_subject[subject(case, series), revision_of(case), revision_of(case, series)].append(position)
-        wanted = {key: positions for key, positions in by_subject.items() if key not in checked}
-        shards = read_shards(case_folder(study.out, case), study.replicates)  # a job of an array reads only its own
-        while wanted and (shard := next(shards, None)):  # the first receipt is usually enough
-            for key, positions in list(wanted.items()):
-                stored = [position for position in positions if case.series[position].key in shard.series]
-                if stored and not since <= shard.time <= time.time():
+            key = series.method, subject(case, series), revision_of(case), revision_of(case, series)
+            if key not in checked:
+                by_subject[key].append(position)
+        # A job of an array reads only its own receipts.
+        for shard in read_shards(case_folder(study.out, case), study.replicates) if by_subject else ():
+            held = set() if since <= shard.time <= time.time() else set(shard.series)
+            for key, positions in by_subject.items():
+                if stored := [position for position in positions if case.series[position].key in held]:
                     candidates[key].append((shard, case, stored))
-                    del wanted[key]
     for key, found in candidates.items():
-        for shard, case, positions in sorted(found, key=lambda one: (one[0].seconds > SLOW_SECONDS, one[0].time)):
-            keys = {case.series[position].key: position for position in positions}
-            if (table := shard.table()) is not None and (rows := _first_rows(table, list(keys), study.retry)):
-                by_place = {(row["replicate"], keys[row["series"]]): row for row in rows}
-                replicates = range(rows[0]["replicate"], rows[-1]["replicate"] + 1)[:MOST_REPLICATES]
-                yield Probe(key, case, positions, shard, replicates, by_place, observed(shard.path.parent, keys))
-                break
+        found.sort(key=lambda one: (one[0].seconds > SLOW_SECONDS, one[0].time))
+        # A failure shows little, so it is the last resort.
+        attempts = (_probe(key, *one, needs_success, study.retry) for needs_success in (True, False) for one in found)
+        if probe := next(filter(None, attempts), None):
+            yield probe
 
 
-def _first_rows(table: pa.Table, keys: list[str], retry: bool) -> list[dict[str, Any]]:
-    """Return some series' rows from their first success on. Failures alone count, unless they are to be retried."""
-    table = table.filter(pc.field("series").isin(keys) & ~pc.field("status").isin(OF_THE_MACHINE))
-    succeeded = table.filter(pc.field("status") == "ok")
-    if len(succeeded):
-        table = table.filter(pc.field("replicate") >= succeeded["replicate"][0])
-    return list((succeeded if retry else table).slice(0, MOST_REPLICATES * len(keys)).to_pylist())
+def _probe(
+    key: Subject, shard: Shard, case: Case, positions: list[int], needs_success: bool, retry: bool
+) -> Probe | None:
+    """Return the probe of some series in a shard, or None if it has no row that will do."""
+    if (table := shard.table()) is None:
+        return None
+    by_key = {case.series[position].key: position for position in positions}
+    is_ok = pc.field("status") == "ok"
+    table = table.filter(pc.field("series").isin(list(by_key)) & ~pc.field("status").isin(OF_THE_MACHINE))
+    later = (one for one in read_shards(shard.path.parent, shard.replicates) if one.time > shard.time)
+    if retry or any(by_key.keys() & one.series for one in later):  # its failures are replaced, or will be
+        table = table.filter(is_ok)
+    if not len(usable := table.filter(is_ok) if needs_success else table):
+        return None
+    first = usable["replicate"][0].as_py()
+    replicates = range(first, shard.replicates.stop)[:MOST_REPLICATES]
+    rows = table.filter(pc.field("replicate").isin(list(replicates))).to_pylist()
+    by_place = {(row["replicate"], by_key[row["series"]]): row for row in rows}
+    return Probe(key, case, positions, shard, replicates, by_place, observed(shard.path.parent, by_key))

@@ -59,7 +59,7 @@ def edit_receipts(**fields):
 
 @pytest.mark.slow
 @pytest.mark.in_process(False)
-def test_a_library_patched_without_a_new_version_supersedes_the_rows_and_deletes_none(shifted, capsys):
+def test_a_library_patched_without_a_new_version_supersedes_the_rows_and_deletes_none(shifted, capsys, cli):
     keys = {"methods": {"m": shifted, "other": lambda y, rng: y[0]}}
     before = run(**keys)["signed_bias"]
     first, files = simstudy.load()["estimate"][0], set(Path("results").rglob("*"))
@@ -72,6 +72,7 @@ def test_a_library_patched_without_a_new_version_supersedes_the_rows_and_deletes
     assert files < set(Path("results").rglob("*"))
     assert simstudy.load(superseded=True)["method"].value_counts().to_dict() == {"m": 8, "other": 4}
     assert said_by(capsys, **keys) == NOTHING
+    assert len({line.split()[1] for line in cli("summarize", superseded=True).stdout.splitlines() if " #" in line}) == 2
 
 
 def test_a_change_and_its_undoing_each_give_the_right_rows(shifted, monkeypatch):
@@ -98,6 +99,21 @@ def test_a_changed_truth_that_the_process_draws_is_noticed(vendor, monkeypatch):
     assert bias_of(**keys) == pytest.approx(first - 3)
 
 
+@pytest.mark.slow
+def test_a_change_that_no_method_sees_gives_the_new_truth(vendor, monkeypatch, capsys):
+    def process(n, rng):
+        x, z = rng.normal(size=n), rng.random(n) < 0.5
+        return {"x": x, "Z": z, "Y0": x, "Y1": x + 1 + ~z * vendor.shift()}
+
+    keys = {"process": process, "working": {"propensity": "x", "outcome": "x"}, "estimand": "ATC", "truth": None}
+    keys |= {"methods": "sandwich", "N": 5000}
+    assert run(**keys)["truth"].item() == pytest.approx(1)
+    monkeypatch.setenv("SHIFT", "1e-14")
+    assert said_by(capsys, **keys).startswith(NOTHING)
+    monkeypatch.setenv("SHIFT", "1")
+    assert run(**keys)["truth"].item() == pytest.approx(2)
+
+
 def test_a_change_reaches_the_cases_of_other_runs(shifted, monkeypatch, capsys):
     keys = {"methods": {"m": shifted}}
     before = run(**keys, N=[10, 20])["signed_bias"]
@@ -115,6 +131,74 @@ def test_rows_added_after_a_change_do_not_vouch_for_the_older_ones(later, shifte
     monkeypatch.setenv("SHIFT", "5")
     run(**keys | later)
     assert (run(**keys, N=[10, 20], M=8)["signed_bias"] > 4).all()
+
+
+def test_the_oldest_rows_are_checked_wherever_they_stand(shifted, monkeypatch):
+    keys = {"methods": {"m": shifted}, "M": 8}
+    run(**keys, replicates="4-7")
+    monkeypatch.setenv("SHIFT", "100")
+    run(**keys, replicates="0-3")
+    assert bias_of(**keys) > 99
+
+
+def test_two_methods_of_one_function_are_each_checked(vendor, monkeypatch):
+    def method(y, rng, weight=0):
+        return y.mean() + weight * vendor.shift()
+
+    run(methods={"a": method})
+    keys = {"methods": {"a": method, "b": method}, "method": {"b": {"weight": 1}}}
+    before = run(**keys)["signed_bias"]
+    monkeypatch.setenv("SHIFT", "100")
+    assert run(**keys)["signed_bias"].tolist() == pytest.approx(before + np.array([0, 100]))
+
+
+def test_other_data_are_checked_in_several_replicates(vendor, monkeypatch):
+    keys = {"process": lambda n, rng: rng.normal(size=n) + vendor.shift(), "M": 40}
+    keys["methods"] = {"m": lambda y, rng: max(-y[0], 0.5)}
+    run(**keys)
+    monkeypatch.setenv("SHIFT", "-0.5")
+    fresh = bias_of(**keys, out="fresh")
+    assert simstudy.load("fresh")["estimate"][0] == simstudy.load()["estimate"][0]
+    assert simstudy.summarize()["signed_bias"].item() < fresh == bias_of(**keys)
+
+
+@pytest.mark.parametrize("failing", ["all", "some"])
+def test_failures_that_a_retry_has_replaced_are_not_checked(failing, vendor, monkeypatch, capsys):
+    def method(y, rng):
+        return round(y[0]) / (not vendor.shift() or (failing == "some" and bool(y[0] > 0)))
+
+    monkeypatch.setenv("SHIFT", "1")
+    assert run(methods=[method], M=12)["n_failed"].item() > 0
+    monkeypatch.delenv("SHIFT")
+    assert "no longer repeat" not in said_by(capsys, methods=[method], M=12, retry=True)
+    assert said_by(capsys, methods=[method], M=12) == NOTHING
+
+
+@pytest.mark.slow
+@pytest.mark.in_process(False)
+def test_a_helper_edited_in_a_moved_project_counts_even_in_a_rare_branch(monkeypatch):
+    write("old/mine.py", "import runpy\ndef f(y, rng): return y[0] + runpy.run_path('helper.py')['rare'](y[0])")
+    write("old/helper.py", "def rare(x): return 0")
+    monkeypatch.chdir("old")
+    before = bias_of(methods="mine.f", M=30)
+    monkeypatch.chdir(Path.cwd().rename(Path.cwd().with_name("new")))
+    write("helper.py", "def rare(x): return 9 * (x < -1)")
+    assert bias_of(methods="mine.f", M=30) > before
+
+
+@pytest.mark.slow
+@pytest.mark.in_process(False)
+def test_slow_rows_without_a_stored_time_are_given_up_on_once(vendor, monkeypatch, capsys):
+    def method(y, rng):
+        time.sleep(vendor.shift())
+        return y.mean()
+
+    run(methods=[method])
+    edit_receipts(seconds=0)
+    monkeypatch.setattr("simstudy.study.execute.probing.SLOW_SECONDS", 0.2)
+    for sleep in ("60", "0"):
+        monkeypatch.setenv("SHIFT", sleep)
+        assert said_by(capsys, methods=[method]).startswith("Stored rows are reused unchecked, since a replicate takes")
 
 
 def test_each_method_is_called_once_however_many_cases_there_are(shifted, computed):
@@ -138,7 +222,9 @@ def test_each_method_is_called_once_however_many_cases_there_are(shifted, comput
 def test_a_loss_is_checked_and_a_timing_is_not(vendor, monkeypatch, capsys):
     def method(y, rng):
         started = time.perf_counter()
-        return {"loss": y.var() + vendor.shift(), "seconds": time.perf_counter() - started, "when": time.time()}
+        time.sleep(0.001)
+        jitter, when = 1 + 1e-10 * np.random.default_rng().random(), time.time()
+        return {"loss": y.var() * jitter + vendor.shift(), "seconds": time.perf_counter() - started, "when": when}
 
     keys = {"methods": [method], "truth": None}
     loss = run(**keys)["loss_mean"].item()
@@ -149,8 +235,9 @@ def test_a_loss_is_checked_and_a_timing_is_not(vendor, monkeypatch, capsys):
     assert run(**keys)["loss_mean"].item() == pytest.approx(loss + 2)
 
 
-def test_results_of_few_values_are_checked_in_several_replicates(vendor, monkeypatch):
-    keys = {"methods": {"m": lambda y, rng: {"large": y[0] > 1 - vendor.shift()}}, "truth": None, "M": 60}
+@pytest.mark.parametrize("cut", [1, 9], ids=["some", "none"])
+def test_results_of_few_values_are_checked_in_several_replicates(cut, vendor, monkeypatch):
+    keys = {"methods": {"m": lambda y, rng: {"large": -y[0] > (vendor.shift() or cut)}}, "truth": None, "M": 60}
     run(**keys)
     monkeypatch.setenv("SHIFT", "0.5")
     fresh = run(**keys, out="fresh")["large_mean"].item()
@@ -193,14 +280,17 @@ def test_rows_from_another_kind_of_processor_are_kept_with_a_warning(shifted, mo
     assert said_by(capsys, methods={"m": shifted}) == NOTHING
     monkeypatch.setenv("SHIFT", "0.01")
     assert "They are kept, since they come from another kind of processor" in said_by(capsys, methods={"m": shifted})
+    assert said_by(capsys, simstudy.summarize) == ""
     assert simstudy.summarize()["signed_bias"].item() == before
+    run(methods={"m": shifted}, M=8)
+    assert "may mix versions of m" in said_by(capsys, simstudy.summarize)
 
 
 def test_a_slow_replicate_is_not_computed_again(computed, capsys):
     run()
     edit_receipts(seconds=42)
     computed.clear()
-    assert "reused unchecked, since a replicate takes 42 s" in said_by(capsys)
+    assert "reused unchecked, since a replicate takes over 10 s" in said_by(capsys)
     assert not computed
 
 
@@ -226,8 +316,9 @@ def test_a_new_failure_supersedes_unless_something_is_only_missing_here(
     assert run(methods={"m": shifted})["n_failed"].item() == 0
 
 
-def test_a_process_that_cannot_run_here_leaves_its_rows_readable(vendor, monkeypatch, capsys):
-    keys = {"process": lambda n, rng: rng.normal(size=n) + vendor.shift()}
+@pytest.mark.parametrize("failed_draws", ["stop", "count"])
+def test_a_process_that_cannot_run_here_leaves_its_rows_readable(failed_draws, vendor, monkeypatch, capsys):
+    keys = {"process": lambda n, rng: rng.normal(size=n) + vendor.shift(), "failed_draws": failed_draws}
     run(**keys)
     monkeypatch.setenv("SHIFT", "open('population')")
     said = said_by(capsys, **keys)
