@@ -14,6 +14,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from simstudy.base.errors import InputError
+from simstudy.base.private_names import private_names_of
 from simstudy.study.code.libraries import PACKAGE
 from simstudy.study.code.payload import Unsendable
 from simstudy.study.execute.guard import Guard
@@ -79,7 +80,8 @@ def compute_on_dask(ticket: Ticket, task: Task) -> Reply:
     """Compute a task on a Dask worker, whose plug-in holds the init message until the study is over."""
     from distributed import get_worker
 
-    plugins = get_worker().plugins
+    with private_names_of("distributed", "hand the study to its workers"):
+        plugins = get_worker().plugins
     init_message = getattr(plugins.get(ticket.study), "init_message", None)
 
     def is_over() -> bool:
