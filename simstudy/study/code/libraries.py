@@ -38,7 +38,7 @@ def is_installed(path: Path) -> bool:
 def _installed_in(folder: Path) -> set[str]:
     """Return the names in a folder that the record of a distribution in that folder lists."""
     distributions = importlib.metadata.distributions(path=[str(folder)])
-    return {path.partition("/")[0] for distribution in distributions for path in _record(distribution)}
+    return {path.partition("/")[0] for distribution in distributions for path in _record(distribution)} - {"", ".."}
 
 
 @functools.cache

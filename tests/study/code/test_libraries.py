@@ -34,12 +34,12 @@ def test_what_an_installer_recorded_is_a_library_in_any_folder(monkeypatch):
     write("libs/kit/__init__.py", "def f(): ...")
     write("libs/mine.py", "")
     write("libs/the_kit-2.5.dist-info/METADATA", "Name: the-kit\nVersion: 2.5")
-    write("libs/the_kit-2.5.dist-info/RECORD", "kit/__init__.py,,")
+    write("libs/the_kit-2.5.dist-info/RECORD", "kit/__init__.py,,\n../../bin/kit,,")
     monkeypatch.syspath_prepend(Path("libs").resolve())
     monkeypatch.setitem(sys.modules, "kit", importlib.import_module("kit"))
     function = sys.modules["kit"].f
     assert ObjectHasher(lambda: function()).libraries == {"kit": "2.5"}
-    assert not libraries.is_installed(Path("libs/mine.py").resolve())
+    assert not any(libraries.is_installed(Path.cwd() / path) for path in ("libs/mine.py", "libs/../mine.py"))
 
 
 @pytest.mark.parametrize("is_edited", [False, True])
