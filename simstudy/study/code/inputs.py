@@ -4,7 +4,7 @@ import contextlib
 import fnmatch
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,14 +62,12 @@ def file_state(path: str) -> str:
     return file_fingerprint(Path(path)) if is_code(path) else checksum(Path(path))
 
 
-def changed_files(files: Mapping[str, str]) -> list[str]:
-    """List the files whose state has changed. One that cannot be read has not, as the results may be from elsewhere."""
-    changed = []
-    for path, state in sorted(files.items()):
-        with contextlib.suppress(InputError):
-            if is_file(Path(path)) and file_state(path) != state and checksum(Path(path)) != state:  # as in format 3
-                changed.append(path)
-    return changed
+def has_changed(path: str, state: str) -> bool:
+    """Say whether a file has left a `file_state`. One that cannot be read has not, as results may be from elsewhere."""
+    with contextlib.suppress(InputError):
+        if is_file(Path(path)) and file_state(path) != state:
+            return not is_code(path) or checksum(Path(path)) != state  # format 3 had checksums of code too
+    return False
 
 
 def _is_litter(name: str) -> bool:

@@ -57,7 +57,7 @@ def _write(node: ast.AST, words: list[str], imports: list[str]) -> None:
                     piece for piece in node.values if not (isinstance(piece, ast.Constant) and piece.value == "")
                 ]
     words.append(f"{type(node).__name__}(")
-    for name in sorted(set(node._fields).difference(NO_MEANING)):
+    for name in _fields_that_count(node._fields):
         value = getattr(node, name, None)
         if value is None or value == []:  # newer versions add fields, which are empty in older code
             continue
@@ -68,3 +68,8 @@ def _write(node: ast.AST, words: list[str], imports: list[str]) -> None:
             else:
                 words.append(ascii(child))
     words.append(")")
+
+
+@functools.cache
+def _fields_that_count(fields: tuple[str, ...]) -> list[str]:
+    return sorted(set(fields).difference(NO_MEANING))

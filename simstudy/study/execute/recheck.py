@@ -6,15 +6,16 @@ stay on disk as superseded.
 
 import builtins
 import dataclasses
+import functools
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from simstudy.base import messages
 from simstudy.base.errors import InputError, listing
 from simstudy.study.code.caches import forget_compiled
-from simstudy.study.code.inputs import changed_files, is_code
+from simstudy.study.code.inputs import has_changed, is_code
 from simstudy.study.compute.drawing import NO_DIGEST
 from simstudy.study.compute.protocol import FAILED_DRAW, NUMBER
 from simstudy.study.execute import differences, preflight
@@ -50,13 +51,15 @@ class Rechecker:
 
     def rechecked(self, study: Study) -> Study:
         """Return the study itself, or one with new keys where its stored rows can no longer be reproduced."""
+        is_changed = functools.cache(has_changed)  # many cases and methods read the same files
         while study.recheck:
             self._is_revised = False
             for case in (case for case in study.cases if case.has_user_code):
                 files = observed(case_folder(study.out, case), [series.key for series in case.series]).files
-                self._check_code(study, case, changed_files({path: files[path] for path in files if is_code(path)}))
+                edited = [path for path in sorted(files) if is_code(path) and is_changed(path, files[path])]
+                self._check_code(study, case, edited)
             if not self._is_revised:
-                self._check_rows(study)
+                self._check_rows(study, is_changed)
             if not self._is_revised:
                 break
             study = dataclasses.replace(study, cases=tuple(map(Revisions(study.out).applied, study.cases)))
@@ -76,7 +79,7 @@ class Rechecker:
             self._revise(study, case, None, f"the code{_through(edited)}")
             self._say(EDITED, listing(edited))
 
-    def _check_rows(self, study: Study) -> None:
+    def _check_rows(self, study: Study, is_changed: Callable[[str, str], bool]) -> None:
         """Compute the study's probes again, and act on the first difference of each."""
         found = list(probes(study, self._started, self._checked))
         self._checked.update(probe.subject for probe in found)
@@ -91,7 +94,8 @@ class Rechecker:
             self._say(UNCHECKED, f"a replicate cannot be computed again: {str(error).rstrip('.')}")
             return
         for probe, pairs in pairs_of.items():
-            files = _changed(probe.seen.files, pairs[0].finished.files)
+            files = [path for path, state in sorted(probe.seen.files.items()) if is_changed(path, state)]
+            files += _changed_and_moved(probe.seen.files, pairs[0].finished.files)
             self._check_code(study, probe.case, list(filter(is_code, files)))
             if different := _different(pairs, [*probe.seen.unsteady, *unsteady.get(probe, ())]):
                 self._judge(study, probe, *different[0], files)
@@ -160,11 +164,11 @@ def _observe(probe: Probe, **seen: Any) -> None:
     write_observation(probe.shard.path.parent, Observation([series.key for series in probe.series], **seen))
 
 
-def _changed(stored: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
-    """List the files that have changed, including those that are `now` read elsewhere, as in a project's copy."""
+def _changed_and_moved(stored: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """List the files that are `now` read elsewhere, as in a project's copy, and that differ from the `stored` ones."""
     names = {Path(path).name for path in stored}
     moved = (path for path in now.keys() - stored if Path(path).name in names and now[path] not in stored.values())
-    return [*changed_files(stored), *sorted(moved)]
+    return sorted(moved)
 
 
 def _lacks_something(row: differences.Row) -> bool:

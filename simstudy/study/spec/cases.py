@@ -130,12 +130,15 @@ class CaseBuilder:
         input_checksums = sorted(self._inputs.values())
         # `digest` sorts a dict's keys, but their order matters to a process that loops over the dict.
         dict_orders = [list(value) for value in process.options.values() if isinstance(value, dict)]
-        keys = (
-            digest(canonical(spelt), process.code, in_formulas, engine, codes, input_checksums, dict_orders)
-            for spelt, codes in ((in_key, codes_in_key), (settings, object_codes))
-        )
+
+        def key_of(spelt: Config, codes: Mapping[str, str]) -> str:
+            return digest(canonical(spelt), process.code, in_formulas, engine, codes, input_checksums, dict_orders)
+
+        key = key_of(in_key, codes_in_key)
+        if process.defaults:  # without any, the older key is the same
+            key = self._stored_keys.case(key, older=key_of(settings, object_codes))
         return Case(
-            self._stored_keys.case(*keys),
+            key,
             self._domain,
             settings,
             process,
@@ -197,11 +200,10 @@ class CaseBuilder:
             code = component.code, in_formulas[method.name], *vector_layout
             objects = sorted(component.objects.items())
             needed = [pair for pair in objects if pair[0] not in needless]
-            keys = (
-                digest(case.key, series_identity(labels, method.name, component, spelt), *code, *codes)
-                for spelt, codes in ((options, needed), (component.options, objects))
-            )
-            key = self._stored_keys.series(case.key, *keys)
+            key = digest(case.key, series_identity(labels, method.name, component, options), *code, *needed)
+            if component.defaults:
+                as_given = series_identity(labels, method.name, component, component.options)
+                key = self._stored_keys.series(case.key, key, older=digest(case.key, as_given, *code, *objects))
             series[key] = Series(key, labels, method.name, component)
             if not method.is_built_in and method.name not in self._checked_methods:
                 self._check_user_method(method.name, component, case, labels)

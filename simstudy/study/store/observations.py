@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from simstudy.base.errors import listing
 from simstudy.base.files import write_atomically
-from simstudy.study.code.inputs import changed_files, is_code
+from simstudy.study.code.inputs import has_changed, is_code
 from simstudy.study.spec.parts import digest
 from simstudy.study.store.catalogue import Entry
 from simstudy.study.store.records import FORMAT, read_dispensable
@@ -73,7 +73,7 @@ def has_coarse_data(folder: Path) -> bool:
 
 def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str, list[str]]:
     """Return, by case key, a warning for files that have changed since they were read, and for unrepeatable code."""
-    has_changed = functools.cache(lambda path, state: bool(changed_files({path: state})))
+    is_changed = functools.cache(has_changed)
     warnings = defaultdict(list)
     for case_key, entries in entries_by_case.items():
         methods = {entry.key: entry.series.method for entry in entries}
@@ -82,7 +82,7 @@ def warnings_by_case(entries_by_case: Mapping[str, Sequence[Entry]]) -> dict[str
         elsewhere = set()
         for series, files, culprit, *_ in _read_observations(entries[0].request.folder):
             if concerned := {methods[key] for key in series if key in methods}:
-                changed |= {path for path, state in files.items() if has_changed(path, state)}
+                changed |= {path for path, state in files.items() if is_changed(path, state)}
                 if culprit == METHOD:
                     unrepeatable |= {f"the method {name}" for name in concerned}
                 elif culprit == PROCESS:
